@@ -1,0 +1,8 @@
+"""Least and greatest clearing states of financial networks."""
+
+from ._clear import clear
+from ._clearing import Clearing
+from ._errors import ConvergenceError, InputError, InputWarning
+from ._network import Network
+from ._rules import Piecewise
+__version__ = "0.1.0"

@@ -1,0 +1,46 @@
+"""Clearing one scenario."""
+
+from typing import Any
+
+from ._clearing import Clearing
+from ._finite import solve_rows
+from ._network import Network, check_network
+from ._numbers import one_of
+from ._types import STATES
+
+
+def clear(
+    network: Network,
+    state: str,
+    external_assets: Any = None,
+    *,
+    method: str = "auto",
+    exact: bool = False,
+) -> Clearing:
+    """Find the least or the greatest clearing state.
+
+    Parameters
+    ----------
+    network : Network
+    state : {"least", "greatest"}
+    external_assets : array_like, mapping or Series, optional
+        One amount a bank, in place of the network's own.
+    method : {"auto", "flooding", "iteration"}
+        ``"auto"`` is the finite method, and the fastest. ``"flooding"`` is the algorithm of
+        Besting, Hoefer and Huth, and records a `trace`. ``"iteration"`` applies the clearing
+        equations again and again, and raises `ConvergenceError` if that does not get there.
+    exact : bool
+        Compute in rationals, with no tolerance. A float means the decimal it prints as.
+
+    Examples
+    --------
+    >>> net = Network.from_edges([0, 1], [1, 0], [5, 5], external_assets=[0, 0])
+    >>> clear(net, "least").paid, clear(net, "greatest").paid
+    (array([0., 0.]), array([5., 5.]))
+    """
+    check_network(network)
+    one_of(state, "state", STATES)
+    one_of(method, "method", ("auto", "flooding", "iteration"))
+    external = network._external(external_assets, bool(exact))
+    assets, near_tie, residual = solve_rows(network._flat(bool(exact)), state, external[None])
+    return Clearing(network, state, assets[0], near_tie[0], residual[0], external)

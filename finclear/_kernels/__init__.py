@@ -1,0 +1,1 @@
+"""Numba kernels. They take flat arrays, check nothing and return status codes."""

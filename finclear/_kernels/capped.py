@@ -1,0 +1,122 @@
+"""Flow within one component, in which each bank stops at its next border."""
+
+import numpy as np
+
+from .._types import Array
+from .borders import first_to_border
+from .dense import Flows, outflows
+from .jit import kernel
+from .linear import solve
+from .segments import Tolerances
+
+
+@kernel
+def solve_pinned(system: Flows, pinned: Array, level: Array) -> bool:
+    """Solve for the banks that are not `pinned`; the others keep their `level`."""
+    place, free = np.empty(level.size, np.int64), 0
+    for v in range(level.size):
+        place[v] = free
+        free += 0 if pinned[v] else 1
+    if free == level.size:
+        return solve(system, level)
+    edges, number = system.start[level.size], level.dtype
+    rest = Flows(
+        np.zeros(free + 1, np.int64), np.empty(edges, np.int64), np.empty(edges, number),
+        np.empty(free, number), np.empty(free, number),
+    )  # fmt: skip
+    guess, used = np.empty(free, number), 0
+    for v in range(level.size):
+        if not pinned[v]:
+            at = place[v]
+            rest.leak[at], rest.cash[at], guess[at] = system.leak[v], system.cash[v], level[v]
+    for v in range(level.size):
+        for k in range(system.start[v], system.start[v + 1]):
+            w = system.target[k]
+            if pinned[v]:
+                if not pinned[w]:
+                    rest.cash[place[w]] += system.flow[k] * level[v]
+            elif pinned[w]:
+                rest.leak[place[v]] += system.flow[k]
+            else:
+                rest.target[used], rest.flow[used] = place[w], system.flow[k]
+                used += 1
+        if not pinned[v]:
+            rest.start[place[v] + 1] = used
+    solved = solve(rest, guess)
+    for v in range(level.size):
+        if not pinned[v]:
+            level[v] = guess[place[v]]
+    return solved
+
+
+@kernel
+def _release(
+    system: Flows, tol: Tolerances, bound: Array, sign: int, pinned: Array, level: Array
+) -> int:
+    """Unpin the banks that the flow does not hold at their bounds, and count them.
+
+    Levels retreat as the pass goes, so one release can lead to the next without a solve.
+    """
+    out, inflow, held = outflows(system), system.cash.copy(), 0
+    for v in range(level.size):
+        held += 1 if pinned[v] else 0
+        for k in range(system.start[v], system.start[v + 1]):
+            inflow[system.target[k]] += system.flow[k] * level[v]
+    released = 0
+    for _ in range(4 if tol.snap > 0 else 1):  # passes are cheap in floats only
+        for v in range(level.size):
+            change = inflow[v] / out[v] - level[v]
+            if sign * change >= -tol.snap * (1 + abs(system.cash[v]) / out[v]):
+                continue
+            if pinned[v]:
+                if released + 1 == held:  # some bank does reach its bound
+                    continue
+                pinned[v] = False
+                released += 1
+            level[v] += change
+            for k in range(system.start[v], system.start[v + 1]):
+                inflow[system.target[k]] += system.flow[k] * change
+    return released
+
+
+@kernel
+def capped_flow(
+    system: Flows, tol: Tolerances, bound: Array, up: bool, closed: bool, level: Array
+) -> bool:
+    """Move `level` up (or down) until each bank is in balance or exactly at its `bound`.
+
+    This is policy iteration on the set of banks pinned at their bounds. A `closed` system has
+    no leak and must have cash to spare (or lack it), so that at least one bank ends up pinned.
+    """
+    count, sign = level.size, 1 if up else -1
+    before, pinned = level.copy(), np.zeros(count, np.bool_)
+    distance, slope = level.copy(), level.copy()
+    for v in range(count):
+        distance[v], slope[v] = sign * (bound[v] - level[v]), 1
+    first = first_to_border(distance, slope) if closed else -1
+    for attempt in range(2):
+        if first >= 0:
+            pinned[first], level[first] = True, bound[first]
+        if not solve_pinned(system, pinned, level):
+            return False
+        beyond = far = 0
+        for v in range(count):
+            slope[v] = sign * (level[v] - before[v])
+            beyond += 1 if sign * (level[v] - bound[v]) > 0 else 0
+            far += 1 if sign * (level[v] - bound[v]) > 1 else 0
+        if beyond == 0:
+            return True
+        if attempt > 0 or not (closed or 4 * far > count):
+            break
+        # Nearly closed flow overshoots everywhere, yet stops once its first bank has.
+        first = first_to_border(distance, slope)
+        for v in range(count):
+            pinned[v], level[v] = False, before[v]
+    for v in range(count):
+        if sign * (level[v] - bound[v]) > 0:
+            pinned[v], level[v] = True, bound[v]
+    _release(system, tol, bound, sign, pinned, level)
+    while solve_pinned(system, pinned, level):
+        if _release(system, tol, bound, sign, pinned, level) == 0:
+            return True
+    return False

@@ -1,0 +1,135 @@
+"""Large flow systems: BiCGSTAB on Gauss-Seidel sweeps, inside iterative refinement."""
+
+import numpy as np
+
+from .._types import Array
+from .dense import Flows, outflows
+from .jit import kernel, leaf
+from .layout import add_exactly
+
+REFINEMENTS = 12
+SETTLED = 1e-13  # refinement ends when a correction is this small beside the levels
+_ITERATIONS = 250
+
+
+@kernel
+def imbalance(system: Flows, level: Array) -> Array:
+    """What each bank gets and does not send on.
+
+    Each flow is rounded once and summed without error at both ends, so money is conserved and
+    refinement can see a slow leak.
+    """
+    total, lost = system.cash.copy(), np.zeros(level.size)
+    for v in range(level.size):
+        mine, error = add_exactly(total[v], lost[v], -system.leak[v] * level[v])
+        for k in range(system.start[v], system.start[v + 1]):
+            sent, w = system.flow[k] * level[v], system.target[k]
+            mine, error = add_exactly(mine, error, -sent)
+            total[w], lost[w] = add_exactly(total[w], lost[w], sent)
+        total[v], lost[v] = mine, error
+    for v in range(level.size):
+        total[v] += lost[v]
+    return total
+
+
+@leaf
+def _largest(values: Array) -> float:
+    top = 0.0
+    for value in values:
+        top = max(top, abs(value)) if value == value else np.inf
+    return top
+
+
+@leaf
+def _dot(left: Array, right: Array) -> float:
+    even = odd = 0.0
+    for k in range(left.size // 2):
+        even += left[2 * k] * right[2 * k]
+        odd += left[2 * k + 1] * right[2 * k + 1]
+    return even + odd + (left[-1] * right[-1] if left.size % 2 else 0.0)
+
+
+@leaf
+def _sweep(rows: tuple[Array, Array, Array], values: Array, out: Array) -> None:
+    """Overwrite `out` with `values` less one Gauss-Seidel sweep of them."""
+    start, source, weight = rows
+    for v in range(values.size):
+        out[v] = values[v]
+    for v in range(values.size):
+        total = 0.0
+        for k in range(start[v], start[v + 1]):
+            total += weight[k] * out[source[k]]
+        out[v] = total
+    for v in range(values.size):
+        out[v] = values[v] - out[v]
+
+
+@leaf
+def _bicgstab(rows: tuple[Array, Array, Array], rest: Array, goal: float, work: Array) -> bool:
+    """Solve into ``work[0]`` until the residual `rest` has shrunk by the factor `goal`."""
+    answer, shadow, direction, image, turned = work[0], work[1], work[2], work[3], work[4]
+    count, seed = rest.size, 0.5
+    for v in range(count):
+        # A residual on a few banks would be a poor shadow: it is soon orthogonal to the rest.
+        seed = (seed + 0.6180339887498949) % 1.0
+        answer[v], shadow[v], direction[v] = 0.0, rest[v] + 0.1 * seed, rest[v]
+    rho, small = _dot(shadow, rest), goal * goal * _dot(rest, rest)
+    for _ in range(_ITERATIONS):
+        _sweep(rows, direction, image)
+        alpha = rho / _dot(shadow, image)
+        for v in range(count):
+            answer[v] += alpha * direction[v]
+            rest[v] -= alpha * image[v]
+        if _dot(rest, rest) <= small:
+            return True
+        _sweep(rows, rest, turned)
+        omega = _dot(turned, rest) / _dot(turned, turned)
+        for v in range(count):
+            answer[v] += omega * rest[v]
+            rest[v] -= omega * turned[v]
+        left = _dot(rest, rest)
+        if left <= small or not np.isfinite(left):
+            return left <= small
+        previous, rho = rho, _dot(shadow, rest)
+        beta = rho / previous * alpha / omega
+        for v in range(count):
+            direction[v] = rest[v] + beta * (direction[v] - omega * image[v])
+    return False
+
+
+@kernel
+def solve_krylov(system: Flows, level: Array) -> bool:
+    """Improve `level` until it solves the system, or return False."""
+    count, out = level.size, outflows(system)
+    edges = system.start[count]
+    start = np.zeros(count + 2, np.uint32)
+    for k in range(edges):
+        start[system.target[k] + 2] += 1
+    for v in range(count):
+        start[v + 2] += start[v + 1]
+    source, weight = np.empty(edges, np.uint32), np.empty(edges)
+    for v in range(count):
+        for k in range(system.start[v], system.start[v + 1]):
+            w = system.target[k]
+            source[start[w + 1]], weight[start[w + 1]] = v, system.flow[k] / out[w]
+            start[w + 1] += 1
+    work = np.empty((5, count))
+    for _ in range(REFINEMENTS):
+        rest = imbalance(system, level)
+        for v in range(count):  # the forward half of a sweep, which preconditions
+            rest[v] /= out[v]
+            for k in range(start[v], start[v + 1]):
+                if source[k] < v:
+                    rest[v] += weight[k] * rest[source[k]]
+        scale = _largest(rest)
+        if scale == 0:
+            return True
+        for v in range(count):
+            rest[v] /= scale
+        if not _bicgstab((start, source, weight), rest, 1e-7, work):
+            return False
+        for v in range(count):
+            level[v] += scale * work[0, v]
+        if scale * _largest(work[0]) <= SETTLED * _largest(level):
+            return bool(np.isfinite(_largest(level)))
+    return False

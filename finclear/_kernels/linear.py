@@ -1,0 +1,88 @@
+"""Solving a flow system by whichever method suits its size and number type."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from .._types import Array
+from .dense import Flows, outflows, solve_dense
+from .jit import compiled, kernel
+from .krylov import REFINEMENTS, SETTLED, imbalance, solve_krylov
+
+_DENSE_FALLBACK = 5000  # banks; 200 MB
+
+
+def _solve_sparse(arrays: tuple[Array, ...], level: Array) -> bool:
+    """Sparse LU with refinement, for thin systems on which Krylov methods crawl."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    system, count = Flows(*arrays), level.size
+    edges = system.start[count]
+    columns = (system.flow[:edges], system.target[:edges], system.start[: count + 1])
+    flows = sparse.csc_array(columns, shape=(count, count))
+    try:
+        matrix = sparse.csc_array(sparse.diags_array(compiled(outflows)(system)) - flows)
+        factors = splu(matrix, diag_pivot_thresh=0.0)
+    except (RuntimeError, MemoryError):
+        return False
+    level[:] = 0
+    for _ in range(REFINEMENTS):
+        correction = factors.solve(compiled(imbalance)(system, level))
+        if not np.isfinite(correction).all():
+            return False
+        level += correction
+        if np.abs(correction).max() <= SETTLED * np.abs(level).max():
+            return True
+    return False
+
+
+@kernel
+def _call_sparse(system: Flows, level: Array) -> bool:
+    arrays = (system.start, system.target, system.flow, system.leak, system.cash)
+    with numba.objmode(solved="boolean"):
+        solved = _solve_sparse(arrays, level)
+    return solved
+
+
+@kernel
+def solve_floats(system: Flows, level: Array) -> bool:
+    """Overwrite the guess `level` with the solution, or return False."""
+    count, dry = level.size, True
+    for v in range(count):
+        dry &= system.cash[v] == 0
+    if dry:
+        level[:] = 0
+        return True
+    # Dense LU takes count**3 / 3 vector steps; Krylov some 100 passes over banks and flows.
+    if count**3 > 1000 * (system.start[count] + 5 * count):
+        if solve_krylov(system, level):
+            return True
+        if count > 300 and _call_sparse(system, level):
+            return True
+    return count <= _DENSE_FALLBACK and solve_dense(system, level)
+
+
+def solve(system: Flows, level: Array) -> bool:
+    """`solve_floats` in compiled code; otherwise the exact solution, by FLINT."""
+    from flint import fmpq_mat
+
+    count = level.size
+    matrix = fmpq_mat(count, count)
+    for v, out in enumerate(outflows(system)):
+        matrix[v, v] = out
+        for k in range(system.start[v], system.start[v + 1]):
+            matrix[int(system.target[k]), v] -= system.flow[k]
+    if count:
+        level[:] = matrix.solve(fmpq_mat(count, 1, list(system.cash))).entries()
+    return True
+
+
+@overload(solve)
+def _solve_compiled(system: Any, level: Any) -> Any:
+    def implementation(system: Any, level: Any) -> Any:
+        return solve_floats(system, level)
+
+    return implementation
