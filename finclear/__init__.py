@@ -1,5 +1,6 @@
 """Least and greatest clearing states of financial networks."""
 
+from ._batch import clear_many
 from ._clear import clear
 from ._clearing import Clearing
 from ._errors import ConvergenceError, InputError, InputWarning

@@ -1,0 +1,140 @@
+"""Gauss-Seidel sweeps with one scenario in each vector lane, in singles or in doubles.
+
+The unknowns are the *unpaid* shares of the segments. They are small numbers, so singles hold
+them to about 1e-9 of a bank's size, and they are zero for a bank that is solvent.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .jit import inline, leaf
+from .segments import AWARDS, LOSSES
+from .vector import fma, full_like, largest, load, magnitude, maximum, minimum, store, where_less
+
+Vector = Any
+
+# Columns of `Tier.banks`. With ``need = OFFSET - cash``, a bank is in default if
+# ``need + loss > THRESHOLD``, and then leaves ``FIXED + ALPHA * need + BETA * loss`` unpaid.
+OFFSET, THRESHOLD, FIXED, ALPHA, BETA = range(5)
+# Columns of `Tier.segments`: the debts junior to a segment, 1 / width, and its link weights.
+JUNIOR, SLOPE, OWN, CARRY = range(4)
+PANEL = 4  # banks of a dense network that share each load of a debtor's row
+
+
+class Tier(NamedTuple):
+    """A network in one precision, with banks and segments numbered in sweep order."""
+
+    start: Array  # bank v loses weight[k] * unpaid[column[k]] for k in start[v]:start[v + 1]
+    column: Array
+    weight: Array
+    panels: Array  # the same as (n / PANEL, segments, PANEL) if the network is dense, else empty
+    first: Array
+    link: Array
+    banks: Array
+    segments: Array
+    costs: bool
+    linked: bool
+
+
+@inline
+def gather(tier: Tier, unpaid: Array, bank: Any) -> Vector:
+    """What `bank` loses on the claims it holds. Its entries come in pairs."""
+    one, two = np.uint64(1), np.uint64(2)
+    even = odd = full_like(unpaid, 0.0)
+    k, end = np.uint64(tier.start[bank]), np.uint64(tier.start[bank + one])
+    while k < end:
+        even = fma(tier.weight[k], load(unpaid, tier.column[k]), even)
+        odd = fma(tier.weight[k + one], load(unpaid, tier.column[k + one]), odd)
+        k += two
+    return even + odd
+
+
+@inline
+def _unpaid_share(tier: Tier, s: Any, deficit: Vector) -> Vector:
+    share = (deficit - tier.segments[s, JUNIOR]) * tier.segments[s, SLOPE]
+    return minimum(maximum(share, 0.0), 1.0)
+
+
+@leaf
+def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector:
+    step, begin, end = full_like(unpaid, 0.0), int(tier.first[bank]), int(tier.first[int(bank) + 1])
+    for turn in range(2 * (end - begin)):  # equal losses build on the next segment, so go back
+        s = begin + turn if turn < end - begin else 2 * end - begin - 1 - turn
+        if (tier.link[s] == LOSSES) != (turn < end - begin):
+            share = _unpaid_share(tier, s, deficit)
+            if tier.link[s] == AWARDS or tier.link[s] == LOSSES:
+                carried = tier.segments[s, CARRY] * load(unpaid, s + tier.link[s])
+                share = fma(tier.segments[s, OWN], share, carried)
+            step = maximum(step, magnitude(share - load(unpaid, s)))
+            store(unpaid, s, share)
+    return step
+
+
+@inline
+def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
+    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
+    need = tier.banks[bank, OFFSET] - load(cash, bank)
+    deficit = need + loss
+    if tier.costs:
+        failed = fma(tier.banks[bank, ALPHA], need, tier.banks[bank, FIXED])
+        failed = fma(tier.banks[bank, BETA], loss, failed)
+        deficit = where_less(tier.banks[bank, THRESHOLD], deficit, failed, 0.0)
+    if tier.linked:
+        return _pay_linked(tier, unpaid, bank, deficit)
+    one = np.uint64(1)
+    s, end = np.uint64(tier.first[bank]), np.uint64(tier.first[bank + one])
+    step = full_like(unpaid, 0.0)
+    while s < end:
+        share = _unpaid_share(tier, s, deficit)
+        step = maximum(step, magnitude(share - load(unpaid, s)))
+        store(unpaid, s, share)
+        s += one
+    return step
+
+
+@inline
+def _sweep_sparse(tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: bool) -> Vector:
+    step = full_like(unpaid, 0.0)
+    for bank in range(np.uint64(len(tier.banks))):
+        loss = gather(tier, unpaid, bank)
+        if keep:
+            store(losses, bank, loss)
+        step = maximum(step, pay(tier, cash, unpaid, bank, loss))
+    return step
+
+
+@inline
+def _sweep_dense(
+    tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: bool, active: Array
+) -> Vector:
+    """Segments that are paid in every lane are skipped, as of the start of the sweep."""
+    count, step = 0, full_like(unpaid, 0.0)
+    for s in range(len(tier.segments)):
+        active[count] = s
+        count += largest(load(unpaid, s)) > 0
+    for panel in range(np.uint64(len(tier.panels))):
+        a = b = c = d = full_like(unpaid, 0.0)
+        for k in range(np.uint64(count)):
+            s = active[k]
+            row = load(unpaid, s)
+            a = fma(tier.panels[panel, s, 0], row, a)
+            b = fma(tier.panels[panel, s, 1], row, b)
+            c = fma(tier.panels[panel, s, 2], row, c)
+            d = fma(tier.panels[panel, s, 3], row, d)
+        bank = panel * np.uint64(PANEL)
+        for loss in (a, b, c, d):
+            if keep:
+                store(losses, bank, loss)
+            step = maximum(step, pay(tier, cash, unpaid, bank, loss))
+            bank += np.uint64(1)
+    return step
+
+
+@leaf
+def sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array, active: Array) -> Vector:
+    """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
+    if len(tier.panels):
+        return _sweep_dense(tier, cash, unpaid, losses, len(losses) > 0, active)
+    return _sweep_sparse(tier, cash, unpaid, losses, len(losses) > 0)

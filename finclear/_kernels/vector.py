@@ -1,0 +1,240 @@
+"""A vector type for Numba, with one scenario in each lane.
+
+Numba does not vectorise a gather-and-accumulate loop. An explicit LLVM vector does, and LLVM
+splits it into whatever registers the processor has. In an operation a scalar stands for itself
+in every lane. These functions exist in compiled code only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+ROW_BYTES = 64
+SINGLES, DOUBLES = ROW_BYTES // 4, ROW_BYTES // 8
+
+
+class Lanes(types.Type):
+    """`ROW_BYTES` of one float type."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.count = dtype, 8 * ROW_BYTES // dtype.bitwidth
+        super().__init__(name=f"Lanes({dtype} x {self.count})")
+
+    def llvm(self) -> Any:
+        """The type in LLVM."""
+        scalar = ir.FloatType() if self.dtype.bitwidth == 32 else ir.DoubleType()
+        return ir.VectorType(scalar, self.count)
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, kind.llvm())
+
+
+def _indices(values: Any) -> Any:
+    values = list(values)
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), values)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    scalar = context.cast(builder, value, given, kind.dtype)
+    one = builder.insert_element(kind.llvm()(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, _indices([0] * kind.count))
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    vector = values[0].type
+    suffix = f"v{vector.count}f{8 * ROW_BYTES // vector.count}"
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, values)
+
+
+def _lanewise(emit: Callable[..., Any], *given: Any) -> tuple[Any, Any]:
+    kind = next(argument for argument in given if isinstance(argument, Lanes))
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = zip(values, given, strict=True)
+        return emit(builder, *(_broadcast(context, builder, *pair, kind) for pair in pairs))
+
+    return kind(*given), build
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    rows, index = signature.args[:2]
+    data = context.make_array(rows)(context, builder, values[0]).data
+    data = builder.bitcast(data, Lanes(rows.dtype).llvm().as_pointer())
+    return builder.gep(data, [context.cast(builder, values[1], index, types.intp)], inbounds=True)
+
+
+@intrinsic
+def load(_: Any, rows: Any, index: Any) -> Any:
+    """``rows[index]`` of a C-contiguous array whose rows are `ROW_BYTES` long."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return Lanes(rows.dtype)(rows, index), build
+
+
+@intrinsic
+def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
+    """``rows[index] = value``."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return types.void(rows, index, Lanes(rows.dtype)), build
+
+
+@intrinsic
+def full_like(_: Any, rows: Any, value: Any) -> Any:
+    """`value` in every lane of a row like those of `rows`."""
+    kind = Lanes(rows.dtype)
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _broadcast(context, builder, values[1], value, kind)
+
+    return kind(rows, value), build
+
+
+@intrinsic
+def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """``x * y + z``, fused where the processor can."""
+    return _lanewise(lambda b, *v: _call(b, "fmuladd", v[0].type, *v), x, y, z)
+
+
+@intrinsic
+def where_less(_: Any, x: Any, y: Any, yes: Any, no: Any) -> Any:
+    """``yes if x < y else no``."""
+    return _lanewise(lambda b, p, q, r, s: b.select(b.fcmp_ordered("<", p, q), r, s), x, y, yes, no)
+
+
+@intrinsic
+def minimum(_: Any, x: Any, y: Any) -> Any:
+    """The smaller of `x` and `y`."""
+    return _lanewise(lambda b, p, q: b.select(b.fcmp_ordered("<", p, q), p, q), x, y)
+
+
+@intrinsic
+def maximum(_: Any, x: Any, y: Any) -> Any:
+    """The larger of `x` and `y`."""
+    return _lanewise(lambda b, p, q: b.select(b.fcmp_ordered(">", p, q), p, q), x, y)
+
+
+@intrinsic
+def magnitude(_: Any, x: Any) -> Any:
+    """``abs(x)``."""
+    return _lanewise(lambda b, p: _call(b, "fabs", p.type, p), x)
+
+
+def _reduction(emit: Callable[..., Any], x: Lanes) -> tuple[Any, Any]:
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        value, count = values[0], x.count
+        while count > 1:
+            count //= 2
+            left = builder.shuffle_vector(value, value, _indices(range(count)))
+            right = builder.shuffle_vector(value, value, _indices(range(count, 2 * count)))
+            value = emit(builder, left, right)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return x.dtype(x), build
+
+
+@intrinsic
+def largest(_: Any, x: Any) -> Any:
+    """The largest lane, as a scalar."""
+    return _reduction(lambda b, p, q: b.select(b.fcmp_ordered(">", p, q), p, q), x)
+
+
+@intrinsic
+def total_of(_: Any, x: Any) -> Any:
+    """The sum of the lanes, as a scalar."""
+    return _reduction(lambda b, p, q: b.fadd(p, q), x)
+
+
+@intrinsic
+def narrow(_: Any, left: Any, right: Any) -> Any:
+    """Two rows of doubles as one row of singles."""
+    kind = Lanes(types.float32)
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.fptrunc(builder.shuffle_vector(*values, _indices(range(SINGLES))), kind.llvm())
+
+    return kind(left, right), build
+
+
+@intrinsic
+def widen(_: Any, rows: Any, index: Any, half: Any) -> Any:
+    """The first (0) or second (1) `half` of a row of singles, as doubles."""
+    kind = Lanes(types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = ir.VectorType(ir.FloatType(), DOUBLES).as_pointer()
+        row = builder.bitcast(_address(context, builder, signature, values), halves)
+        return builder.fpext(builder.load(builder.gep(row, [values[2]]), align=4), kind.llvm())
+
+    return kind(rows, index, types.intp), build
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, x: Any, y: Any) -> Any:
+        return _lanewise(lambda b, p, q: getattr(b, instruction)(p, q), x, y)
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def _(x: Any, y: Any) -> Any:
+        def implementation(x: Any, y: Any) -> Any:
+            return apply(x, y)
+
+        return implementation if isinstance(x, Lanes) or isinstance(y, Lanes) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+@intrinsic
+def transpose(_: Any, source: Any, reads: Any, shift: Any, target: Any, writes: Any, move: Any) -> Any:
+    """Copy a square tile of doubles, turned over, between two C-contiguous arrays.
+
+    In flat positions, ``target[writes[j] + move + i] = source[reads[i] + shift + j]`` for i and
+    j below `DOUBLES`.
+    """
+    quad = ir.VectorType(ir.DoubleType(), 4)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def places(at: int) -> list[Any]:
+            kinds = signature.args[at : at + 2]
+            pairs = zip(kinds, values[at : at + 2], strict=True)
+            data, starts = (context.make_array(k)(context, builder, v).data for k, v in pairs)
+            loaded = (builder.load(cgutils.gep(builder, starts, k)) for k in range(DOUBLES))
+            return [builder.gep(data, [builder.add(start, values[at + 2])]) for start in loaded]
+
+        def quads(lines: list[Any], offset: int) -> list[Any]:
+            return [builder.bitcast(cgutils.gep(builder, p, offset), quad.as_pointer()) for p in lines]
+
+        def mix(left: Any, right: Any, *order: int) -> Any:
+            return builder.shuffle_vector(left, right, _indices(order))
+
+        rows, columns = places(0), places(3)
+        for j in range(0, DOUBLES, 4):
+            for i in range(0, DOUBLES, 4):
+                a, b, c, d = (builder.load(p, align=8) for p in quads(rows[i : i + 4], j))
+                even, odd = (0, 4, 2, 6), (1, 5, 3, 7)
+                pairs = [(mix(a, b, *order), mix(c, d, *order)) for order in (even, odd)]
+                turned = [mix(*pair, *half) for half in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs]
+                for value, p in zip(turned, quads(columns[j : j + 4], i), strict=True):
+                    builder.store(value, p, align=8)
+
+    return types.void(source, reads, types.intp, target, writes, types.intp), build
