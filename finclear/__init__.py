@@ -7,3 +7,6 @@ from ._errors import ConvergenceError, InputError, InputWarning
 from ._network import Network
 from ._rules import Piecewise
 __version__ = "0.1.0"
+from ._montecarlo.shocks import LogNormal, StudentT, BankFailures
+from ._montecarlo.simulate import simulate
+from ._estimate import estimate_claims

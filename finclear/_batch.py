@@ -1,8 +1,6 @@
 """Clearing many scenarios at once."""
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,12 +17,12 @@ from ._limits import check_memory, thread_count
 from ._network import Network, check_network
 from ._numbers import LARGEST, as_array, as_floats, check_range, frozen, one_of
 from ._plan import Planner, work_rows
+from ._team import Team
 from ._types import STATES, Array
 
 FEWEST = 4  # with fewer scenarios the finite method is as fast as a block of lanes
 _WINDOW = 2**23  # amounts sorted and cleared between two chances for Ctrl-C
 
-Team = Callable[[Callable[[int, int], None]], None]  # calls job(member, members) on each thread
 
 
 def plan_for(network: Network, state: str) -> Plan | None:
@@ -57,28 +55,11 @@ def scenario_rows(network: Network, values: Any, name: str) -> Array:
     return rows
 
 
-def _alone(job: Callable[[int, int], None]) -> None:
-    job(0, 1)
-
-
-@contextmanager
-def _team(threads: int) -> Iterator[Team]:
-    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
-
-        def together(job: Callable[[int, int], None]) -> None:
-            others = [pool.submit(job, member, threads) for member in range(1, threads)]
-            job(0, threads)
-            for other in others:
-                other.result()
-
-        yield together
-
-
 class Window:
     """Checked scenarios, sorted into blocks of like stress."""
 
     def __init__(
-        self, network: Network, rows: Array, name: str, first: int = 0, team: Team = _alone
+        self, network: Network, rows: Array, name: str, first: int, team: Team
     ) -> None:
         """`first` is the number of the first of `rows`, for messages."""
         self.network, self._team = network, team
@@ -95,7 +76,7 @@ class Window:
             begin, end = (len(rows) * k // members for k in (member, member + 1))
             compiled(lanes.rank_rows)(self.external, begin, need, scale, most, stress[begin:end])
 
-        team(rank)
+        team.run(rank)
         if np.isnan(stress).any():
             check_range(self.external, name, where, 0, LARGEST)
         order = np.argsort(stress)
@@ -116,17 +97,18 @@ class Window:
         def finish(member: int, members: int) -> None:
             mine = unproved[member::members]
             for begin in range(0, mine.size, step):
+                self._team.check()
                 rows = mine[begin : begin + step]
                 assets[rows], marks, residual[rows] = solve_rows(flat, state, self.external[rows])
                 near_ties.update((int(rows[k]), marks[k]) for k in marks.any(axis=1).nonzero()[0])
 
         residual[:] = -1
         if plan is not None:
-            self._team(sweep)
+            self._team.run(sweep)
         unproved, flat = np.flatnonzero(~(residual >= 0)), self.network._flat()
-        step = max(1, 2**18 // (1 + self.network.n_claims + self.network.n_banks))
+        step = max(1, 2**17 // (1 + self.network.n_claims + self.network.n_banks))
         if unproved.size:
-            self._team(finish)
+            self._team.run(finish)
         return near_ties, len(assets) - unproved.size
 
 
@@ -168,7 +150,7 @@ def clear_many(
     threads = max(1, min(thread_count(threads), worthwhile))
     assets, residual, near_ties = np.empty((count, banks)), np.empty(count), {}
     step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // (1 + network.n_claims)))
-    with _team(threads) as team:
+    with Team(threads) as team:
         for first in range(0, count, step):
             part = slice(first, first + step)
             window = Window(network, rows[part], "external_assets", first, team)

@@ -23,7 +23,7 @@ def check_options(options: dict[str, Any]) -> None:
         raise TypeError(f"unexpected keyword argument {listing(unknown)}")
 
 
-def _aligned(matrix: Any, banks: Banks, name: str) -> Any:
+def aligned_matrix(matrix: Any, banks: Banks, name: str) -> Any:
     """`matrix` in bank order, as an array or a CSR matrix."""
     if is_pandas(matrix, "DataFrame"):
         rows = banks.order_of(matrix.index, f"the index of {name}")
@@ -42,7 +42,7 @@ def _aligned(matrix: Any, banks: Banks, name: str) -> Any:
 
 def matrix_claims(matrix: Any, rows: str, banks: Banks, name: str) -> tuple[Array, Array, Array]:
     """The debtors, creditors and amounts of the entries that are not zero."""
-    matrix = _aligned(matrix, banks, name)
+    matrix = aligned_matrix(matrix, banks, name)
     if one_of(rows, "rows", ("debtors", "creditors")) == "creditors":
         matrix = matrix.T
 
@@ -80,7 +80,7 @@ def from_matrix(matrix: Any, rows: str, labels: Any, options: dict[str, Any]) ->
     debtors, creditors, amounts = matrix_claims(matrix, rows, banks, "matrix")
     ranks = options.get("ranks", 0)
     if hasattr(ranks, "tocsr") or as_array(ranks, "ranks").ndim == 2:
-        ranks = _aligned(ranks, banks, "ranks")
+        ranks = aligned_matrix(ranks, banks, "ranks")
         ranks = ranks if rows == "debtors" else ranks.T
         ranks = ranks.tocsr() if hasattr(ranks, "tocsr") else ranks
         picked = np.asarray(ranks[debtors, creditors]).ravel() if debtors.size else 0

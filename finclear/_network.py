@@ -119,6 +119,52 @@ class Network:
         """
         return cls(_convert.from_networkx(graph, labels, options))
 
+    @classmethod
+    def from_balance_sheets(cls, banks: Any = None, claims: Any = None, **options: Any) -> "Network":
+        """Build a network from balance sheets, estimating the claims if they are not given.
+
+        Parameters
+        ----------
+        banks : path or DataFrame, optional
+            A row a bank, in CSV, Excel or Parquet; docs/files.md has the columns. Without it, give
+            the columns as per-bank keywords: ``interbank_assets`` and ``interbank_liabilities``,
+            with ``external_assets`` and ``external_liabilities``, or with ``total_assets`` and
+            ``capital`` (or ``total_liabilities``).
+        claims : path or DataFrame, optional
+            A matrix, or a list with ``debtor``, ``creditor``, ``amount`` and perhaps ``rank``.
+        columns : mapping, optional
+            The header of each role whose header does not spell it.
+        rows : {"debtors", "creditors"}, optional
+            What the rows of a matrix are. Debtors are assumed, with a note, unless its corner
+            cell says otherwise.
+        claims_unit : float, optional
+            One unit of `claims`, in units of `banks`.
+        decimal : {".", ","}, optional
+        encoding, sheet, claims_sheet : str, optional
+            Needed only where a file leaves them ambiguous.
+        balance : {"scale-assets", "scale-liabilities", "rest-of-world"}, optional
+            What to do if the interbank totals do not add up to the same sum.
+        method, prior, known, seed
+            As for `estimate_claims`.
+        **options
+            Those of `from_edges`.
+
+        Warns
+        -----
+        InputWarning
+            For input that is usable but suspicious. `notes` repeats each warning.
+
+        Examples
+        --------
+        >>> Network.from_balance_sheets(
+        ...     total_assets=[10, 10, 10], capital=1, interbank_assets=2, interbank_liabilities=2
+        ... ).amounts
+        array([1., 1., 1., 1., 1., 1.])
+        """
+        from ._balance_sheets import from_balance_sheets
+
+        return cls(from_balance_sheets(banks, claims, **options))
+
     def to_networkx(self) -> "nx.MultiDiGraph[Any]":
         """Return the graph that `from_networkx` reads. Each edge's ``claim`` is its position."""
         return _convert.to_networkx(self._terms)
@@ -207,6 +253,11 @@ class Network:
         """The share of its receipts that each bank keeps in default."""
         return frozen(self._terms.beta.floats)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading or estimating the network."""
+        return self._terms.notes
+
     def __repr__(self) -> str:
         return f"<Network of {self.n_banks:,} banks and {self.n_claims:,} claims>"
 
@@ -227,6 +278,13 @@ class Network:
         if values is None:
             return self._terms.external_assets.get(exact)
         return self._terms.banks.numbers(values, "external_assets").get(exact)
+
+    def _shocked(self, factors: Array) -> Array:
+        """Turn `factors`, with a column a bank, into external assets, in place."""
+        if self._terms.rest_of_world:
+            factors[..., -1] = 1
+        factors *= self._terms.external_assets.floats
+        return factors
 
 
 def check_network(network: Any) -> Network:

@@ -6,6 +6,7 @@ from ._flat import Flat
 from ._kernels import lanes
 from ._kernels.jit import compiled
 from ._kernels.lanes import PROVED, Plan, Rows
+from ._kernels.ordering import sift
 from ._kernels.segments import PROPORTIONAL, Segments
 from ._kernels.sweeps import PANEL, Tier
 from ._kernels.vector import DOUBLES, ROW_BYTES, SINGLES
@@ -20,14 +21,29 @@ def _ranges(start: Array, count: Array) -> Array:
     return np.repeat(start - count.cumsum() + count, count) + np.arange(count.sum())
 
 
-def _sweep_order(net: Segments) -> Array:
-    """Debtors first. Within a group, banks that hold more claims go later.
+def _steepest(net: Segments) -> Array:
+    """For each segment, a bound on the slope of its share in its bank's assets."""
+    # A linked piece is paid fastest in its own segment, where the fewest others share.
+    shared = net.amount[net.pieces[:-1]] * (net.span_stop - net.span_start)
+    return 1 / np.maximum(np.where(net.link == PROPORTIONAL, net.width, shared), 1e-300)
 
-    Most claims then point forwards, which saves sweeps, and loop lengths become predictable.
+
+def _sweep_order(net: Segments) -> Array:
+    """Debtors before their creditors, as far as the cycles allow.
+
+    Against ordering by the number of claims held, this saves a tenth of the sweeps on sparse
+    networks, and a third on those with ranks.
     """
     group = np.empty_like(net.order)
     group[net.order] = np.repeat(np.arange(net.groups.size - 1), np.diff(net.groups))
-    return np.lexsort((net.due / np.where(net.total > 0, net.total, 1), np.diff(net.held), group))
+    owner = np.repeat(np.arange(group.size), np.diff(net.first))
+    # Most banks in default are short by a few percent, so their junior claims matter most.
+    pull = _steepest(net) * (0.005 + (net.high / net.total[owner]) ** 20)
+    key = np.diff(net.held)
+    for _ in range(4):
+        key = np.argsort(np.argsort(key, kind="stable")).astype(float)
+        compiled(sift)(net, owner, pull, group, key)
+    return np.lexsort((key, group))
 
 
 class Planner:
@@ -45,8 +61,9 @@ class Planner:
         self.costs = bool((((self._alpha < 1) | (self._beta < 1)) & (self._total > 0)).any())
 
         counts = self._sorted(np.diff(net.first))
-        self._first = np.append(0, counts.cumsum())
-        self._segments = _ranges(self._sorted(net.first), counts)
+        # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
+        first, counts = np.where(counts > 0, self._sorted(net.first), -1), np.maximum(counts, 1)
+        self._first, self._segments = np.append(0, counts.cumsum()), _ranges(first, counts)
         self._owner = np.repeat(np.arange(self._rows), counts)
         self._held = self._sorted(np.diff(net.held))
         entries = self._held + self._held % 2
@@ -54,12 +71,12 @@ class Planner:
         self._holder = np.repeat(np.arange(self._rows), entries)
         old, new = _ranges(self._sorted(net.held), self._held), _ranges(self._start[:-1], self._held)
         self._column, self._weight = np.zeros(self._holder.size, np.uint32), np.zeros(entries.sum())
-        self._column[new] = np.argsort(self._segments)[net.held_segment[old]]
+        self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][net.held_segment[old]]
         self._weight[new] = net.held_amount[old]
         self._dense = old.size >= _DENSE * self._rows * self._segments.size
         # Singles must hold each segment's slope, in units of its bank's size.
-        widths = net.width[self._segments]
-        self.usable = widths.size > 0 and bool((widths > 1e-30 * self._size[self._owner]).all())
+        wide = self._of(net.width, np.inf) > 1e-30 * self._size[self._owner]
+        self.usable = net.width.size > 0 and bool(wide.all())
         self.usable &= bool(((self._size > 1e-250) & (self._size < 1e290)).all())
 
     def _sorted(self, values: Array, padding: float = 0) -> Array:
@@ -67,53 +84,49 @@ class Planner:
         out[: self._order.size] = values[self._order]
         return out
 
+    def _of(self, values: Array, idle: float = 0) -> Array:
+        """Per-segment `values` in sweep order."""
+        return np.append(values, np.array(idle, values.dtype))[self._segments]
+
     def _tier(self, single: bool, sign: int, bias: float) -> Tier:
         """In singles, each number is rounded by `bias` so that the iterate lags, never leads."""
         net, segments, owner = self._net, self._segments, self._owner
         number, scale = (np.float32, 1 / self._size) if single else (np.float64, self._size**0)
-        lag = 1 - bias * (1 + self._held / 16)
+        lag = 1 - bias * (1 + self._held / 32)
         weight = (self._weight * (scale * lag)[self._holder]).astype(number)
         fixed = (1 - self._alpha) * self._total + (self._alpha - self._beta) * self._due
-        banks = np.column_stack([
-            (self._total - self._due) * (not single),
-            sign * self._band * scale * (1 + abs(bias)),
-            (fixed - bias * np.abs(fixed)) * scale,
-            self._alpha,
-            self._beta,
-        ])  # fmt: skip
-        table = np.column_stack([
-            (self._total[owner] - net.high[segments]) * scale[owner] * (1 + bias),
-            1 / (net.width[segments] * scale[owner]),
-            net.own[segments] * (1 - bias),
-            net.carry[segments] * (1 - bias),
-        ])  # fmt: skip
+        real = {
+            "offset": (self._total - self._due) * (not single),
+            "threshold": sign * self._band * scale * (1 + abs(bias)),
+            "fixed": (fixed - bias * np.abs(fixed)) * scale,
+            "alpha": self._alpha,
+            "beta": self._beta,
+            "junior": (self._total[owner] - self._of(net.high)) * scale[owner] * (1 + bias),
+            "slope": (segments >= 0) / (self._of(net.width, 1) * scale[owner]),
+            "own": self._of(net.own) * (1 - bias),
+            "carry": self._of(net.carry) * (1 - bias),
+        }
         panels = np.zeros((self._rows // PANEL * self._dense, segments.size, PANEL), number)
         if self._dense:
             np.add.at(panels, (self._holder // PANEL, self._column, self._holder % PANEL), weight)
         # A segment that carries nothing needs no link, and at the end of a run has none to follow.
-        link = np.where(net.carry[segments] > 0, net.link[segments], PROPORTIONAL).astype(np.int8)
+        link = self._of(net.link * (net.carry > 0))
         return Tier(
-            self._start.astype(np.uint32), self._column, weight, panels,
-            self._first.astype(np.uint32), link, banks.astype(number), table.astype(number),
-            self.costs, bool(link.any()),
+            start=self._start.astype(np.uint32), column=self._column, weight=weight, panels=panels,
+            first=self._first.astype(np.uint32), link=link, costs=self.costs,
+            linked=bool(link.any()), plain=segments.size == self._rows,
+            **{name: values.astype(number) for name, values in real.items()},
         )  # fmt: skip
-
-    def _steepest(self) -> Array:
-        """For each segment, a bound on the slope of its share in its bank's assets."""
-        net = self._net
-        sharers = np.where(net.link == PROPORTIONAL, 1, net.span_stop - net.span_start)
-        # A linked piece is paid fastest in its own segment, where the fewest others share.
-        whole = np.where(net.link == PROPORTIONAL, net.width, net.amount[net.pieces[:-1]] * sharers)
-        return np.asarray(1 / whole[self._segments])
 
     def build(self, up: bool) -> Plan:
         """The plan for sweeps from below (`up`) or from above."""
-        net, sign, slope = self._net, -1 if up else 1, self._steepest()
+        net, sign = self._net, -1 if up else 1
+        slope = self._of(_steepest(net))
         fine = self._tier(False, sign, 0.0)
         inside = np.add.reduceat(net.amount * (net.creditor < net.total.size), net.pieces[:-1])
-        inside = inside[self._segments]
+        inside = self._of(inside)
         claims = self._due + np.bincount(self._owner, inside, self._rows)
-        size = claims + np.minimum(self._alpha * self._usual / 2, self._total)
+        size = claims + 0.7 * self._alpha * np.minimum(self._usual + self._due, self._total)
         rounding = _DOUBLE * (self._held + 8) * self._due
         # The rounding of a debtor's deficit reaches its creditors through their shares.
         shaky = _DOUBLE * 8 * (self._size[self._owner] * slope + np.diff(self._first)[self._owner])
@@ -130,7 +143,7 @@ class Planner:
             goal = 0.9 * PROVED * np.min(size[gain > 0] / gain[gain > 0], initial=1)
             nudge = gain * 0
         else:
-            noise, goal, reach = rounding, PROVED / 20, np.where(size > 0, size, np.inf)
+            noise, goal, reach = rounding, PROVED / 4, np.where(size > 0, size, np.inf)
             np.minimum.at(reach, self._owner[inside > 0], 1 / slope[inside > 0])
             nudge = np.maximum(PROVED / 10 * np.where(size > 0, reach, 0), 4 * noise)
         # Without default costs a contraction proves any iterate, on whichever side it lies.
@@ -142,7 +155,7 @@ class Planner:
         ])  # fmt: skip
         return Plan(
             self._tier(True, sign, bias), fine, np.argsort(self._order) * DOUBLES, proof, up,
-            contracts, bias, 3e-7, float(goal), float((exposure / self._size).max()),
+            contracts, bias, 2e-6, float(goal), float((exposure / self._size).max()),
         )  # fmt: skip
 
 
@@ -155,7 +168,7 @@ def _aligned(number: type, *shape: int) -> Array:
 
 def work_rows(plan: Plan) -> Rows:
     """Work arrays for one thread."""
-    banks, segments = len(plan.fine.banks), len(plan.fine.segments)
+    banks, segments = plan.fine.offset.size, plan.fine.slope.size
     return Rows(
         _aligned(np.float32, banks, SINGLES),
         _aligned(np.float32, segments, SINGLES),

@@ -32,6 +32,8 @@ class Terms:
     tables: dict[int, Piecewise]
     alpha: Numbers
     beta: Numbers
+    notes: tuple[str, ...] = ()
+    rest_of_world: bool = False  # the last bank only balances the totals, and is never shocked
 
     @cached_property
     def _by_debtor(self) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._types import Array
 from .jit import inline, leaf
-from .sweeps import OFFSET, Tier, Vector, gather, pay, sweep
+from .sweeps import Tier, Vector, gather, pay, sweep
 from .vector import (
     DOUBLES,
     fma,
@@ -34,6 +34,7 @@ PROVED = 1e-10  # the most that a bank's assets may be off, relative to its size
 # Columns of `Plan.proof`
 SCALE, DUE, CLAIMS, BAND, GAIN, NOISE, NUDGE, KEPT, PASSED = range(9)
 _COARSE_SWEEPS, _FINE_SWEEPS, _PUSHES = 100, 200, 60
+_OVERSHOOT = 0.3  # of a push; from 1 on, limits run away
 
 
 class Plan(NamedTuple):
@@ -79,7 +80,8 @@ def rank_rows(
         short = wrong = full_like(need, 0.0)
         for k in range(vectors):
             value = load(cash, k)
-            short = fma(maximum(load(need, k) - value, 0.0), load(scale, k), short)
+            gap = load(need, k) - value
+            short = fma(where_less(0.0, gap, gap, 0.0), load(scale, k), short)
             wrong = where_less(value, 0.0, 1.0, where_less(value, most, wrong, 1.0))
         total, valid = total_of(short), largest(wrong) == 0
         for bank in range(vectors * DOUBLES, need.size):
@@ -116,7 +118,7 @@ def _write(plan: Plan, assets: Array, picked: Array, out: Array, starts: Array) 
 
 @inline
 def _coarse_cash(plan: Plan, cash: Array, bank: int) -> Vector:
-    spare = (load(cash, bank) - plan.fine.banks[bank, OFFSET]) * plan.proof[bank, SCALE]
+    spare = (load(cash, bank) - plan.fine.offset[bank]) * plan.proof[bank, SCALE]
     return minimum(fma(magnitude(spare) + 1e-20, plan.bias, spare), 4.0)
 
 
@@ -149,7 +151,8 @@ def _push(plan: Plan, rows: Rows, cash: Array, nudge: float) -> Vector:
             loss = gather(plan.fine, rows.unpaid, bank) + sign * plan.proof[bank, NOISE]
             limit = load(rows.limits, bank)
             room = (limit - loss) * sign
-            limit = where_less(0.0, room, limit, loss + sign * nudge * plan.proof[bank, NUDGE])
+            beyond = loss + (nudge * plan.proof[bank, NUDGE] - room * _OVERSHOOT) * sign
+            limit = where_less(0.0, room, limit, beyond)
             store(rows.limits, bank, limit)
             # A limit that moves no payment leaves every other bank's check as it was.
             moved = maximum(moved, pay(plan.fine, cash, rows.unpaid, bank, limit))
@@ -168,7 +171,7 @@ def _judge(plan: Plan, rows: Rows, cash: Array, step: Vector) -> tuple[Vector, V
             error = fma(step, plan.proof[bank, GAIN], plan.proof[bank, NOISE])
         else:
             error = magnitude(load(rows.limits, bank) - loss) + plan.proof[bank, NOISE]
-        gap = plan.fine.banks[bank, OFFSET] - own + loss
+        gap = plan.fine.offset[bank] - own + loss
         inflow = maximum(plan.proof[bank, DUE] - loss, 0.0)
         assets = own + inflow
         if plan.fine.costs:

@@ -15,11 +15,6 @@ from .vector import fma, full_like, largest, load, magnitude, maximum, minimum, 
 
 Vector = Any
 
-# Columns of `Tier.banks`. With ``need = OFFSET - cash``, a bank is in default if
-# ``need + loss > THRESHOLD``, and then leaves ``FIXED + ALPHA * need + BETA * loss`` unpaid.
-OFFSET, THRESHOLD, FIXED, ALPHA, BETA = range(5)
-# Columns of `Tier.segments`: the debts junior to a segment, 1 / width, and its link weights.
-JUNIOR, SLOPE, OWN, CARRY = range(4)
 PANEL = 4  # banks of a dense network that share each load of a debtor's row
 
 
@@ -30,12 +25,23 @@ class Tier(NamedTuple):
     column: Array
     weight: Array
     panels: Array  # the same as (n / PANEL, segments, PANEL) if the network is dense, else empty
+    # One a bank. With need = offset - cash, it is in default if need + loss > threshold, and
+    # then leaves fixed + alpha * need + beta * loss unpaid.
+    offset: Array
+    threshold: Array
+    fixed: Array
+    alpha: Array
+    beta: Array
     first: Array
+    # One a segment
+    junior: Array  # the debts that are paid after it
+    slope: Array  # 1 / width
     link: Array
-    banks: Array
-    segments: Array
+    own: Array
+    carry: Array
     costs: bool
     linked: bool
+    plain: bool  # bank v has the one segment v
 
 
 @inline
@@ -53,34 +59,51 @@ def gather(tier: Tier, unpaid: Array, bank: Any) -> Vector:
 
 @inline
 def _unpaid_share(tier: Tier, s: Any, deficit: Vector) -> Vector:
-    share = (deficit - tier.segments[s, JUNIOR]) * tier.segments[s, SLOPE]
+    share = (deficit - tier.junior[s]) * tier.slope[s]
     return minimum(maximum(share, 0.0), 1.0)
 
 
 @leaf
 def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector:
-    step, begin, end = full_like(unpaid, 0.0), int(tier.first[bank]), int(tier.first[int(bank) + 1])
+    step = full_like(unpaid, 0.0)
+    begin, end = np.int64(tier.first[bank]), np.int64(tier.first[np.int64(bank) + 1])
     for turn in range(2 * (end - begin)):  # equal losses build on the next segment, so go back
         s = begin + turn if turn < end - begin else 2 * end - begin - 1 - turn
         if (tier.link[s] == LOSSES) != (turn < end - begin):
             share = _unpaid_share(tier, s, deficit)
             if tier.link[s] == AWARDS or tier.link[s] == LOSSES:
-                carried = tier.segments[s, CARRY] * load(unpaid, s + tier.link[s])
-                share = fma(tier.segments[s, OWN], share, carried)
+                carried = tier.carry[s] * load(unpaid, s + tier.link[s])
+                share = fma(tier.own[s], share, carried)
             step = maximum(step, magnitude(share - load(unpaid, s)))
             store(unpaid, s, share)
     return step
 
 
 @inline
-def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
-    need = tier.banks[bank, OFFSET] - load(cash, bank)
+def _deficit(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
+    need = tier.offset[bank] - load(cash, bank)
     deficit = need + loss
     if tier.costs:
-        failed = fma(tier.banks[bank, ALPHA], need, tier.banks[bank, FIXED])
-        failed = fma(tier.banks[bank, BETA], loss, failed)
-        deficit = where_less(tier.banks[bank, THRESHOLD], deficit, failed, 0.0)
+        failed = fma(tier.alpha[bank], need, tier.fixed[bank])
+        failed = fma(tier.beta[bank], loss, failed)
+        deficit = where_less(tier.threshold[bank], deficit, failed, 0.0)
+    return deficit
+
+
+@inline
+def _pay_plain(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
+    share = minimum(maximum(_deficit(tier, cash, bank, loss) * tier.slope[bank], 0.0), 1.0)
+    step = magnitude(share - load(unpaid, bank))
+    store(unpaid, bank, share)
+    return step
+
+
+@inline
+def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
+    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
+    if tier.plain:
+        return _pay_plain(tier, cash, unpaid, bank, loss)
+    deficit = _deficit(tier, cash, bank, loss)
     if tier.linked:
         return _pay_linked(tier, unpaid, bank, deficit)
     one = np.uint64(1)
@@ -97,7 +120,14 @@ def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vect
 @inline
 def _sweep_sparse(tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: bool) -> Vector:
     step = full_like(unpaid, 0.0)
-    for bank in range(np.uint64(len(tier.banks))):
+    if tier.plain:  # a loop of its own keeps its operands in registers
+        for bank in range(np.uint64(len(cash))):
+            loss = gather(tier, unpaid, bank)
+            if keep:
+                store(losses, bank, loss)
+            step = maximum(step, _pay_plain(tier, cash, unpaid, bank, loss))
+        return step
+    for bank in range(np.uint64(len(cash))):
         loss = gather(tier, unpaid, bank)
         if keep:
             store(losses, bank, loss)
@@ -111,7 +141,7 @@ def _sweep_dense(
 ) -> Vector:
     """Segments that are paid in every lane are skipped, as of the start of the sweep."""
     count, step = 0, full_like(unpaid, 0.0)
-    for s in range(len(tier.segments)):
+    for s in range(len(unpaid)):
         active[count] = s
         count += largest(load(unpaid, s)) > 0
     for panel in range(np.uint64(len(tier.panels))):

@@ -50,12 +50,12 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) 
     return builder.shuffle_vector(one, one, _indices([0] * kind.count))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def _call(builder: Any, name: str, *values: Any, flags: tuple[str, ...] = ()) -> Any:
     vector = values[0].type
     suffix = f"v{vector.count}f{8 * ROW_BYTES // vector.count}"
-    signature = ir.FunctionType(result, [value.type for value in values])
+    signature = ir.FunctionType(vector, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, values)
+    return builder.call(function, values, fastmath=flags)
 
 
 def _lanewise(emit: Callable[..., Any], *given: Any) -> tuple[Any, Any]:
@@ -109,7 +109,7 @@ def full_like(_: Any, rows: Any, value: Any) -> Any:
 @intrinsic
 def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
     """``x * y + z``, fused where the processor can."""
-    return _lanewise(lambda b, *v: _call(b, "fmuladd", v[0].type, *v), x, y, z)
+    return _lanewise(lambda b, *v: _call(b, "fmuladd", *v), x, y, z)
 
 
 @intrinsic
@@ -120,20 +120,20 @@ def where_less(_: Any, x: Any, y: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def minimum(_: Any, x: Any, y: Any) -> Any:
-    """The smaller of `x` and `y`."""
-    return _lanewise(lambda b, p, q: b.select(b.fcmp_ordered("<", p, q), p, q), x, y)
+    """The smaller of `x` and `y`, neither of which may be NaN."""
+    return _lanewise(lambda b, p, q: _call(b, "minnum", p, q, flags=("nnan", "nsz")), x, y)
 
 
 @intrinsic
 def maximum(_: Any, x: Any, y: Any) -> Any:
-    """The larger of `x` and `y`."""
-    return _lanewise(lambda b, p, q: b.select(b.fcmp_ordered(">", p, q), p, q), x, y)
+    """The larger of `x` and `y`, neither of which may be NaN."""
+    return _lanewise(lambda b, p, q: _call(b, "maxnum", p, q, flags=("nnan", "nsz")), x, y)
 
 
 @intrinsic
 def magnitude(_: Any, x: Any) -> Any:
     """``abs(x)``."""
-    return _lanewise(lambda b, p: _call(b, "fabs", p.type, p), x)
+    return _lanewise(lambda b, p: _call(b, "fabs", p), x)
 
 
 def _reduction(emit: Callable[..., Any], x: Lanes) -> tuple[Any, Any]:
@@ -201,7 +201,6 @@ def _define(symbol: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
 
 
 @intrinsic

@@ -1,0 +1,1 @@
+"""Streaming Monte Carlo: shock models, running totals, workers and stored results."""

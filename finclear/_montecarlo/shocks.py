@@ -1,0 +1,241 @@
+"""Shock models: random factors by which external assets are multiplied."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._banks import Banks, is_labelled, is_pandas
+from .._errors import InputError
+from .._numbers import as_array, checked, one_number
+from .._types import Array
+
+# A model's parameters in bank order, as plain arrays, and a function that draws its factors.
+Parameters = dict[str, Any]
+Sampler = Callable[[np.random.Generator, int], Array]
+
+
+def _check_early(values: Any, name: str, high: float) -> Any:
+    """Check a per-bank parameter before the banks are known, and return a private copy."""
+    if is_labelled(values):
+        labels = Banks(values.keys(), name)
+        return dict(zip(labels.labels, labels.numbers(values, name, high=high).floats, strict=True))
+    return checked(values, name, high=high).floats
+
+
+def _per_bank(banks: Banks, values: Any, name: str, default: float | None = None) -> Array:
+    return values if np.shape(values) == () and not is_labelled(values) else (
+        banks.numbers(values, name, default).floats
+    )  # fmt: skip
+
+
+def _rows_by_bank(banks: Banks, values: Any, name: str, square: bool) -> Array:
+    if is_pandas(values, "DataFrame"):
+        rows = values.to_numpy()[banks.order_of(values.index, f"the index of {name}")]
+        values = rows[:, banks.order_of(values.columns, f"the columns of {name}")] if square else rows
+    table = checked(values, name, low=-1 - 1e-12, high=1 + 1e-12).floats
+    if table.ndim != 2 or len(table) != len(banks) or (square and table.shape[1] != len(banks)):
+        columns = len(banks) if square else "n_factors"
+        raise InputError(f"{name} must have shape ({len(banks)}, {columns}); got {table.shape}")
+    return table
+
+
+def _square_root(banks: Banks, correlation: Array) -> Array:
+    """The symmetric root. Unlike Cholesky's it exists for a singular matrix, and it is unique."""
+    for bank in np.flatnonzero(np.abs(correlation.diagonal() - 1) > 1e-9)[:1]:
+        raise InputError(f"correlation{banks.of(bank)} with itself must be 1")
+    for row, column in np.argwhere(np.abs(correlation - correlation.T) > 1e-9)[:1]:
+        raise InputError(f"correlation must be symmetric; see banks {banks.named([row, column])}")
+    values, vectors = np.linalg.eigh(correlation)
+    if values.size and values[0] < -1e-9 * len(banks):
+        raise InputError(
+            f"correlation must be positive semi-definite; it has the eigenvalue {values[0]:.3g}"
+        )
+    return np.asarray((vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T)
+
+
+class ShockModel:
+    """What the built-in models share."""
+
+    def _parameters(self, banks: Banks) -> Parameters:
+        raise NotImplementedError
+
+    def _sampler(self, banks: Banks) -> Sampler:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name[1:]}={value if np.ndim(value) == 0 and not is_labelled(value) else '...'}"
+            for name, value in vars(self).items()
+            if value is not None
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class LogNormal(ShockModel):
+    """Multiply the external assets of bank i by ``exp(V_i Z_i - V_i**2 / 2)``, which has mean 1.
+
+    Parameters
+    ----------
+    volatility : float, or one a bank
+        V, as a fraction.
+    correlation : float, or array_like or DataFrame of shape (n_banks, n_banks)
+        Of the standard normals Z. One number C means ``Z_i = sqrt(C) Z_0 + sqrt(1 - C) E_i``.
+    loadings : array_like or DataFrame of shape (n_banks, n_factors), optional
+        In place of `correlation`: each bank's weights on independent factors. What their squares
+        leave of 1 is the bank's own noise.
+
+    Examples
+    --------
+    >>> LogNormal(volatility=0.02, correlation=0.5)
+    LogNormal(volatility=0.02, correlation=0.5)
+    """
+
+    def __init__(self, *, volatility: Any, correlation: Any = None, loadings: Any = None) -> None:
+        if correlation is not None and loadings is not None:
+            raise InputError("give correlation or loadings, not both")
+        self._volatility = _check_early(volatility, "volatility", 10)
+        self._correlation, self._loadings = (
+            value if value is None else (value if is_pandas(value, "DataFrame") else as_array(value, name)).copy()
+            for name, value in (("correlation", correlation), ("loadings", loadings))
+        )  # fmt: skip
+        if loadings is None and np.ndim(self._correlation) == 0:
+            self._correlation = one_number(correlation or 0, "correlation", high=1).floats
+
+    def _parameters(self, banks: Banks) -> Parameters:
+        found = {"volatility": _per_bank(banks, self._volatility, "volatility")}
+        if self._loadings is not None:
+            found["loadings"] = _rows_by_bank(banks, self._loadings, "loadings", False)
+            for bank in np.flatnonzero((found["loadings"] ** 2).sum(axis=1) > 1 + 1e-9)[:1]:
+                raise InputError(f"the squared loadings{banks.of(bank)} add up to more than 1")
+        elif np.ndim(self._correlation) == 0:
+            found["correlation"] = np.asarray(self._correlation)
+        else:
+            found["correlation"] = _rows_by_bank(banks, self._correlation, "correlation", True)
+        return found
+
+    def _stretch(self, rng: np.random.Generator, normals: Array) -> None:
+        """Change the tails of `normals` in place."""
+
+    def _sampler(self, banks: Banks) -> Sampler:
+        given, n = self._parameters(banks), len(banks)
+        volatility = np.broadcast_to(given["volatility"], n)
+        if "loadings" in given:
+            common = given["loadings"]
+        elif given["correlation"].ndim == 0:
+            common = np.full((n, 1), np.sqrt(given["correlation"]))
+        else:
+            common = _square_root(banks, given["correlation"])
+        own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
+        noisy = "loadings" in given or given["correlation"].ndim == 0
+        common, own, drift = common.T * volatility, own * volatility, volatility**2 / 2
+
+        def draw(rng: np.random.Generator, count: int) -> Array:
+            # A row a scenario, so that a longer run starts with the scenarios of a shorter one.
+            z = rng.standard_normal((count, len(common) + n * noisy))
+            exponent = z[:, :1] * common if len(common) == 1 else z[:, : len(common)] @ common
+            if noisy:
+                exponent += z[:, len(common) :] * own
+            self._stretch(rng, exponent)
+            exponent -= drift
+            return np.asarray(np.exp(exponent, out=exponent))
+
+        return draw
+
+
+class StudentT(LogNormal):
+    """Like `LogNormal`, with Z from a multivariate Student t, scaled to unit variance.
+
+    Extreme losses are likelier, and come to many banks at once. The factors have no mean, as
+    the upper tail is heavy too; they are capped at ``exp(30)``.
+
+    Parameters
+    ----------
+    degrees_of_freedom : float
+        Above 2. The lower, the heavier the tails.
+    """
+
+    def __init__(
+        self,
+        *,
+        volatility: Any,
+        degrees_of_freedom: float,
+        correlation: Any = None,
+        loadings: Any = None,
+    ) -> None:
+        super().__init__(volatility=volatility, correlation=correlation, loadings=loadings)
+        self._degrees_of_freedom = one_number(degrees_of_freedom, "degrees_of_freedom").floats
+        if self._degrees_of_freedom <= 2:
+            raise InputError(f"degrees_of_freedom must be above 2; got {degrees_of_freedom!r}")
+
+    def _parameters(self, banks: Banks) -> Parameters:
+        return {**super()._parameters(banks), "degrees_of_freedom": self._degrees_of_freedom}
+
+    def _stretch(self, rng: np.random.Generator, normals: Array) -> None:
+        freedom = float(self._degrees_of_freedom)
+        normals *= np.sqrt((freedom - 2) / rng.spawn(1)[0].chisquare(freedom, (len(normals), 1)))
+        np.minimum(normals, 30, out=normals)
+
+
+class BankFailures(ShockModel):
+    """Banks lose their external assets, independently of each other.
+
+    Parameters
+    ----------
+    probability : float, or one a bank
+        A mapping may leave out the banks that never fail.
+    loss : float, or one a bank
+        The share of its external assets that a failing bank loses.
+    background : LogNormal or StudentT, optional
+        A market shock that comes on top.
+    """
+
+    def __init__(self, *, probability: Any, loss: Any = 1, background: Any = None) -> None:
+        if not (background is None or isinstance(background, LogNormal)):
+            raise InputError(f"background must be a LogNormal or a StudentT; got {background!r}")
+        self._probability = _check_early(probability, "probability", 1)
+        self._loss = _check_early(loss, "loss", 1)
+        self._background = background
+
+    def _parameters(self, banks: Banks) -> Parameters:
+        found: Parameters = {
+            "probability": _per_bank(banks, self._probability, "probability", 0),
+            "loss": _per_bank(banks, self._loss, "loss", 1),
+        }
+        return {**found, "background": describe(self._background, banks)} if self._background else found
+
+    def _sampler(self, banks: Banks) -> Sampler:
+        given = self._parameters(banks)
+        market = self._background._sampler(banks) if self._background else None
+
+        def draw(rng: np.random.Generator, count: int) -> Array:
+            failed = rng.random((count, len(banks))) < given["probability"]
+            factors = 1 - failed * given["loss"]
+            return np.asarray(factors * market(rng.spawn(1)[0], count) if market else factors)
+
+        return draw
+
+
+_MODELS = {model.__name__: model for model in (LogNormal, StudentT, BankFailures)}
+
+
+def describe(model: ShockModel, banks: Banks) -> dict[str, Any]:
+    """`model` as plain data, from which `restore` rebuilds it."""
+    plain = {
+        name: value if isinstance(value, dict) else value.tolist()
+        for name, value in model._parameters(banks).items()
+    }
+    return {"model": type(model).__name__, **plain}
+
+
+def restore(description: dict[str, Any]) -> ShockModel | None:
+    """The model of `description`, or None if the shocks were the user's own."""
+    if description["model"] not in _MODELS:
+        return None
+    options = {
+        name: restore(value) if isinstance(value, dict) else value
+        for name, value in description.items()
+        if name != "model"
+    }
+    model: ShockModel = _MODELS[description["model"]](**options)
+    return model

@@ -1,0 +1,143 @@
+"""Running a simulation."""
+
+import secrets
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .._limits import thread_count
+from .._network import Network, check_network
+from .._numbers import as_floats, whole
+from .._output import check_writable
+from .._types import Array
+from . import store, workers
+from .job import Job, network_digest, own_scenarios, scales
+from .simulation import Simulation
+from .tally import Tally
+
+_SAVE_EVERY = 1.0  # seconds between checkpoints, if they take under a twentieth of that
+
+
+@contextmanager
+def _progress(shown: bool | None, done: int, total: int) -> Iterator[Callable[[int], None]]:
+    if not (sys.stderr is not None and sys.stderr.isatty() if shown is None else shown):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Simulating", total=total, completed=done)
+        yield lambda count: bar.update(task, completed=count)
+
+
+def _count(scenarios: Any, rows: Array | None) -> int:
+    if scenarios is None and rows is None:
+        raise InputError("scenarios is required unless shocks is an array")
+    count = whole(len(rows) if scenarios is None and rows is not None else scenarios, "scenarios", 1)
+    if rows is not None and count > len(rows):
+        raise InputError(f"scenarios is {count:,}, but shocks has only {len(rows):,} rows")
+    return count
+
+
+def _check_same(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    for name, value in new.items():
+        if old[name] != value:
+            values = f" ({old[name]}, not {value})" if isinstance(value, int) else ""
+            raise InputError(
+                f"checkpoint {path} is from a run with other settings: {name}{values}. "
+                "Use those settings, or another file"
+            )
+
+
+def simulate(
+    network: Network,
+    shocks: Any,
+    *,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+) -> Simulation:
+    """Clear many random scenarios in both states, and keep only their statistics.
+
+    A seed gives the same result whatever the threads or workers, and after a resumed run.
+
+    Parameters
+    ----------
+    network : Network
+    shocks : model, array_like, path or callable
+        `LogNormal`, `StudentT` or `BankFailures`; external assets with a row a scenario, as an
+        array, a DataFrame, a memory map or the name of a ``.npy`` file; or ``shocks(rng, count)``,
+        which returns `count` such rows and takes all its randomness from `rng`.
+    scenarios : int
+        For an array, all its rows by default.
+    seed : int, optional
+        By default a fresh one, which the result records.
+    threads : int, optional
+        By default, one for each processor.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Workers to use in place of threads.
+    checkpoint : path, optional
+        Progress is saved here about once a second. If the file exists, the run resumes from it.
+    progress : bool, optional
+        Show a progress bar on standard error. By default, only if that is a terminal.
+
+    Examples
+    --------
+    >>> from finclear import LogNormal
+    >>> net = Network.from_edges([0], [1], [10], external_assets=[11, 0])
+    >>> run = simulate(net, LogNormal(volatility=0.1), scenarios=100_000, seed=1)
+    >>> round(run.least.mean_defaults, 1)
+    0.2
+    """
+    rows, threads = own_scenarios(check_network(network), shocks), thread_count(threads)
+    if not (executor is None or isinstance(executor, Executor) or workers.is_dask(executor)):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor or a dask.distributed.Client; "
+            f"got {type(executor).__name__}"
+        )
+    count = _count(scenarios, rows)
+    if rows is not None:
+        rows = rows[:count] if rows.dtype.kind in "iuf" else as_floats(rows, "shocks", lambda _: "")
+    path = None if checkpoint is None else check_writable(checkpoint)
+    resumed = store.load(path) if path and path.exists() else None
+    if seed is None and resumed:
+        seed = resumed.settings["seed"]
+    seed = whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
+    chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(network)
+    job = Job(network, shocks if rows is None else None, count, seed, chunk)
+    settings = {
+        "scenarios": count,
+        "seed": seed,
+        "chunk": chunk,
+        "shocks": job.describe_shocks(rows),
+        "network": network._cached("digest", lambda: network_digest(network)),
+    }
+    if path and resumed:
+        _check_same(path, resumed.settings, settings)
+    tally = resumed.tally if resumed else Tally.empty(network.n_banks)
+    stored = store.Stored(settings, tuple(network.labels), *scales(network), tally)
+    done, due = tally.count("scenarios"), 0.0
+    if done == count:
+        return Simulation(stored, job, rows)
+    blocks = workers.tallies(job, rows, done // job.block, threads, executor)
+    with _progress(progress, done, count) as advance, closing(blocks):
+        for block in blocks:
+            tally.add(block)
+            done = tally.count("scenarios")
+            advance(done)
+            # Saved only here, between two additions, so an interrupt cannot store half of one.
+            if path and (done == count or time.monotonic() >= due):
+                began = time.monotonic()
+                store.save(path, stored)
+                due = began + max(_SAVE_EVERY, 20 * (time.monotonic() - began))
+    return Simulation(stored, job, rows)
