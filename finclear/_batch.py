@@ -24,7 +24,6 @@ FEWEST = 4  # with fewer scenarios the finite method is as fast as a block of la
 _WINDOW = 2**23  # amounts sorted and cleared between two chances for Ctrl-C
 
 
-
 def plan_for(network: Network, state: str) -> Plan | None:
     """The plan of vector sweeps that find `state`, if they suit the network."""
     flat = network._flat()
@@ -58,9 +57,7 @@ def scenario_rows(network: Network, values: Any, name: str) -> Array:
 class Window:
     """Checked scenarios, sorted into blocks of like stress."""
 
-    def __init__(
-        self, network: Network, rows: Array, name: str, first: int, team: Team
-    ) -> None:
+    def __init__(self, network: Network, rows: Array, name: str, first: int, team: Team) -> None:
         """`first` is the number of the first of `rows`, for messages."""
         self.network, self._team = network, team
         banks, net = network._terms.banks, network._flat().net
@@ -156,4 +153,4 @@ def clear_many(
             window = Window(network, rows[part], "external_assets", first, team)
             marks, _ = window.clear(state, assets[part], residual[part])
             near_ties.update((first + row, mark) for row, mark in marks.items())
-    return Clearing(network, state, assets, near_ties, residual)
+    return Clearing(network, state, assets, near_ties, residual, np.empty(0))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ._clearing import Clearing
-from ._finite import solve_rows
+from ._finite import solve
 from ._network import Network, check_network
 from ._numbers import one_of
 from ._types import STATES
@@ -42,5 +42,13 @@ def clear(
     one_of(state, "state", STATES)
     one_of(method, "method", ("auto", "flooding", "iteration"))
     external = network._external(external_assets, bool(exact))
-    assets, near_tie, residual = solve_rows(network._flat(bool(exact)), state, external[None])
-    return Clearing(network, state, assets[0], near_tie[0], residual[0], external)
+    found = solve(network, state, external)
+    if method == "flooding":
+        from ._paper.flooding import by_flooding
+
+        return by_flooding(found)
+    if method == "iteration":
+        from ._paper.iteration import by_iteration
+
+        return by_iteration(found)
+    return found

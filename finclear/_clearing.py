@@ -13,7 +13,7 @@ from ._types import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._trace import Trace
+    from ._paper.trace import Trace
 
 
 def bank_index(labels: Any) -> "pd.Index[Any]":
@@ -44,7 +44,7 @@ class Clearing:
     _assets: Array
     _near_tie: Array | dict[int, Array]
     _residual: Any
-    _external: Array | None
+    _external: Array  # empty for a batch
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class Clearing:
         assets: Array,
         near_tie: Array | dict[int, Array],
         residual: Any,
-        external: Array | None = None,
+        external: Array,
         trace: "Trace | None" = None,
     ) -> None:
         vars(self).update(
@@ -79,6 +79,12 @@ class Clearing:
     @cached_property
     def _paid(self) -> Array:
         return np.where(self.defaulted, self._assets, self._total)
+
+    @cached_property
+    def _payments(self) -> Array:
+        scenarios = len(self._assets) if self._assets.ndim == 2 else 1
+        check_memory(8 * scenarios * self.network.n_claims, f"payments of {scenarios:,} scenarios")
+        return self.network._flat(self._exact).payments(self._paid)
 
     @cached_property
     def assets(self) -> Array:
@@ -124,9 +130,7 @@ class Clearing:
     @cached_property
     def payments(self) -> Array:
         """The payment on each claim, in input order."""
-        scenarios = len(self._assets) if self._assets.ndim == 2 else 1
-        check_memory(8 * scenarios * self.network.n_claims, f"payments of {scenarios:,} scenarios")
-        return publish(self.network._flat(self._exact).payments(self._paid))
+        return publish(self._payments)
 
     @property
     def residual(self) -> Any:

@@ -1,8 +1,7 @@
 """Turning a network's terms into the flat segment form that the kernels take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +18,8 @@ _TALMUD = RULES.index("talmud")
 _SHARING = np.array([PROPORTIONAL, AWARDS, LOSSES, AWARDS, PROPORTIONAL], np.int8)
 
 
-class _Pieces(NamedTuple):
+@dataclass
+class _Pieces:
     debtor: Array
     creditor: Array
     amount: Array
@@ -28,7 +28,7 @@ class _Pieces(NamedTuple):
     sharing: Array
 
     def take(self, index: Array) -> "_Pieces":
-        return _Pieces(*(column[index] for column in self))
+        return _Pieces(*(column[index] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Flat:
 
     def zeros(self, *shape: int) -> Array:
         """Zeros of the right number type."""
-        return np.full(shape, rational(0), object) if self.exact else np.zeros(shape)
+        return _zeros(shape, self.exact)
 
     def payments(self, paid: Array) -> Array:
         """The payment on each claim, for `paid` with or without a scenario axis."""
@@ -83,7 +83,7 @@ class Flat:
 
 
 def _join(parts: list[_Pieces]) -> _Pieces:
-    return _Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+    return _Pieces(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
 def _pieces(terms: Terms, exact: bool) -> _Pieces:
@@ -103,19 +103,20 @@ def _pieces(terms: Terms, exact: bool) -> _Pieces:
         return debts
     # Talmud is equal awards on the first half of each claim, then equal losses on the second.
     halves = debts.take(codes == _TALMUD)
-    halves = halves._replace(amount=halves.amount / 2)
+    halves = replace(halves, amount=halves.amount / 2)
     parts = [debts.take(codes < _TALMUD), halves]
-    parts.append(halves._replace(sharing=np.full_like(halves.sharing, LOSSES)))
+    parts.append(replace(halves, sharing=np.full_like(halves.sharing, LOSSES)))
     for bank in np.flatnonzero(terms.rules == TABLE):
         own = debts.take(np.append(terms.claims_of(bank), m + bank))
         steps = increments(terms.tables[bank], own.amount, exact)
         row, column = np.nonzero(steps > 0)
-        parts.append(own.take(column)._replace(amount=steps[row, column], rank=row.astype(float)))
+        parts.append(replace(own.take(column), amount=steps[row, column], rank=row.astype(float)))
     return _join(parts)
 
 
-def _in_payment_order(pieces: _Pieces) -> _Pieces:
-    order = np.flatnonzero(pieces.amount > 0)
+def _sort(pieces: _Pieces) -> None:
+    """Drop empty pieces and put the others in the order of payment."""
+    order = np.flatnonzero(pieces.amount > 0).astype(np.int32)
     keys = [pieces.debtor]
     if pieces.rank.size and pieces.rank.min() < pieces.rank.max():
         keys.append(pieces.rank)
@@ -123,12 +124,36 @@ def _in_payment_order(pieces: _Pieces) -> _Pieces:
         keys += [pieces.sharing, -pieces.sharing.astype(pieces.amount.dtype) * pieces.amount]
     for key in reversed(keys):
         order = order[np.argsort(key[order], kind="stable")]
-    return pieces.take(order)
+    for name in list(vars(pieces)):  # one at a time, to keep the peak of memory low
+        setattr(pieces, name, getattr(pieces, name)[order])
 
 
-def flatten(terms: Terms, exact: bool) -> Flat:
-    """Build the segment form."""
-    n, pieces = len(terms.banks), _in_payment_order(_pieces(terms, exact))
+def _zeros(shape: int | tuple[int, ...], exact: bool) -> Array:
+    return np.full(shape, rational(0), object) if exact else np.zeros(shape)
+
+
+def connect(net: Segments, exact: bool) -> Segments:
+    """Fill in all that follows from who holds each piece."""
+    n = net.total.size
+    held = np.zeros(n + 1, np.int64)
+    compiled(layout.count_held)(net.creditor, held)
+    net = net._replace(
+        due=_zeros(n, exact), blur=_zeros(n, exact), held=held,
+        held_segment=np.empty(held[-1], np.uint32), held_amount=_zeros(held[-1], exact),
+    )  # fmt: skip
+    compiled(layout.index_creditors, exact)(net)
+    start = net.pieces[net.first]
+    order, groups = compiled(layout.group_banks)(start[:-1], start[1:], net.creditor)
+    net = net._replace(order=order, groups=groups)
+    if not exact and net.low.any():
+        compiled(layout.spread_blur)(net, 2 * FLOATS.snap)
+    return net
+
+
+def _cut(terms: Terms, exact: bool) -> tuple[Segments, Array]:
+    """The debtors' side of the segment form, and the claim of each piece."""
+    n, pieces = len(terms.banks), _pieces(terms, exact)
+    _sort(pieces)
     fresh = np.zeros(pieces.debtor.size + 1, bool)
     fresh[[0, -1]] = True
     for key in (pieces.debtor, pieces.rank, pieces.sharing):
@@ -136,32 +161,29 @@ def flatten(terms: Terms, exact: bool) -> Flat:
     ranks = np.flatnonzero(fresh)
     sharing = pieces.sharing[ranks[:-1]]
     room = int(np.where(sharing == PROPORTIONAL, 1, np.diff(ranks)).sum())
-    held = np.append(0, np.bincount(pieces.creditor, minlength=n + 1)[:n].cumsum())
-
-    def zeros(count: int) -> Array:
-        return np.full(count, rational(0), object) if exact else np.zeros(count)
-
-    def indices(count: int) -> Array:
-        return np.zeros(count, np.int64)
-
+    per_segment = {
+        **{name: _zeros(room, exact) for name in ("low", "high", "width", "own", "carry")},
+        **{name: np.zeros(room, np.int64) for name in ("span_start", "span_stop")},
+        "link": np.zeros(room, np.int8),
+    }
+    numbers, indices = _zeros(0, exact), np.zeros(0, np.int64)  # for `connect` to replace
     net = Segments(
-        total=zeros(n), due=zeros(n), alpha=terms.alpha.get(exact), beta=terms.beta.get(exact),
-        blur=zeros(n), first=indices(n + 1), low=zeros(room), high=zeros(room), width=zeros(room),
-        link=np.zeros(room, np.int8), own=zeros(room), carry=zeros(room), pieces=indices(room + 1),
-        span_start=indices(room), span_stop=indices(room), creditor=pieces.creditor,
-        amount=pieces.amount, held=held, held_segment=np.empty(held[-1], np.uint32),
-        held_amount=zeros(held[-1]), order=indices(0), groups=indices(0),
+        total=_zeros(n, exact), alpha=terms.alpha.get(exact), beta=terms.beta.get(exact),
+        first=np.zeros(n + 1, np.int64), pieces=np.zeros(room + 1, np.int64),
+        creditor=pieces.creditor, amount=pieces.amount, **per_segment,
+        due=numbers, blur=numbers, held=indices, held_segment=np.zeros(0, np.uint32),
+        held_amount=numbers, order=indices, groups=indices,
     )  # fmt: skip
     count = compiled(layout.cut_segments, exact)(net, pieces.debtor[ranks[:-1]], sharing, ranks)
-    fields = ("low", "high", "width", "link", "own", "carry", "span_start", "span_stop")
-    net = net._replace(pieces=net.pieces[: count + 1], **{f: getattr(net, f)[:count] for f in fields})
-    compiled(layout.index_creditors, exact)(net)
+    used = {name: values[:count] for name, values in per_segment.items()}
+    return net._replace(pieces=net.pieces[: count + 1], **used), pieces.claim
+
+
+def flatten(terms: Terms, exact: bool) -> Flat:
+    """Build the segment form."""
+    net, claim = _cut(terms, exact)
+    net = connect(net, exact)
     if not exact:
         for bank in np.flatnonzero(~(net.total / 4 + net.due / 4 < 1e307))[:1]:
             raise InputError(f"the amounts{terms.banks.of(bank)} add up to more than floats hold")
-    start = net.pieces[net.first]
-    order, groups = compiled(layout.group_banks)(start[:-1], start[1:], net.creditor)
-    net = net._replace(order=order, groups=groups)
-    if not exact and net.low.any():
-        compiled(layout.spread_blur)(net, 2 * FLOATS.snap)
-    return Flat(net, pieces.claim, terms.debtors.size, exact)
+    return Flat(net, claim, terms.debtors.size, exact)

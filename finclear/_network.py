@@ -96,7 +96,9 @@ class Network:
         )
 
     @classmethod
-    def from_matrix(cls, matrix: Any, *, rows: str, labels: Any = None, **options: Any) -> "Network":
+    def from_matrix(
+        cls, matrix: Any, *, rows: str, labels: Any = None, **options: Any
+    ) -> "Network":
         """Build a network from a square matrix: dense, SciPy sparse or a DataFrame.
 
         With ``rows="debtors"``, ``matrix[i, j]`` is what i owes j; with ``rows="creditors"``,
@@ -120,7 +122,9 @@ class Network:
         return cls(_convert.from_networkx(graph, labels, options))
 
     @classmethod
-    def from_balance_sheets(cls, banks: Any = None, claims: Any = None, **options: Any) -> "Network":
+    def from_balance_sheets(
+        cls, banks: Any = None, claims: Any = None, **options: Any
+    ) -> "Network":
         """Build a network from balance sheets, estimating the claims if they are not given.
 
         Parameters
@@ -144,8 +148,8 @@ class Network:
             Needed only where a file leaves them ambiguous.
         balance : {"scale-assets", "scale-liabilities", "rest-of-world"}, optional
             What to do if the interbank totals do not add up to the same sum.
-        method, prior, known, seed
-            As for `estimate_claims`.
+        method, prior, known, seed, links_per_bank
+            As for `estimate_claims`. `prior` and `known` may also name files with a list.
         **options
             Those of `from_edges`.
 

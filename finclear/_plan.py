@@ -16,7 +16,7 @@ _SINGLE, _DOUBLE = 2.0**-24, 2.0**-53  # unit roundoff
 _DENSE = 0.3  # from this share of all possible claims on, panels beat index lists
 
 
-def _ranges(start: Array, count: Array) -> Array:
+def ranges_of(start: Array, count: Array) -> Array:
     """``concatenate([arange(s, s + c) for s, c in zip(start, count)])``."""
     return np.repeat(start - count.cumsum() + count, count) + np.arange(count.sum())
 
@@ -63,13 +63,16 @@ class Planner:
         counts = self._sorted(np.diff(net.first))
         # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
         first, counts = np.where(counts > 0, self._sorted(net.first), -1), np.maximum(counts, 1)
-        self._first, self._segments = np.append(0, counts.cumsum()), _ranges(first, counts)
+        self._first, self._segments = np.append(0, counts.cumsum()), ranges_of(first, counts)
         self._owner = np.repeat(np.arange(self._rows), counts)
         self._held = self._sorted(np.diff(net.held))
         entries = self._held + self._held % 2
         self._start = np.append(0, entries.cumsum())
         self._holder = np.repeat(np.arange(self._rows), entries)
-        old, new = _ranges(self._sorted(net.held), self._held), _ranges(self._start[:-1], self._held)
+        old, new = (
+            ranges_of(self._sorted(net.held), self._held),
+            ranges_of(self._start[:-1], self._held),
+        )
         self._column, self._weight = np.zeros(self._holder.size, np.uint32), np.zeros(entries.sum())
         self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][net.held_segment[old]]
         self._weight[new] = net.held_amount[old]

@@ -46,7 +46,9 @@ class Piecewise:
                 f"got shape {array.shape}"
             )
         columns = array.shape[1]
-        table = checked(array, "payments", lambda k: f" in row {k // columns}, column {k % columns}")
+        table = checked(
+            array, "payments", lambda k: f" in row {k // columns}, column {k % columns}"
+        )
         if table.floats[0].any():
             raise InputError(f"payments must start with a row of zeros; got {array[0].tolist()}")
         best = np.maximum.accumulate(table.floats)
@@ -98,7 +100,9 @@ class Piecewise:
         runs = [(claim, len(list(units))) for claim, units in groupby(claims)]
         shape = (len(runs) + 1, max(claims, default=-1) + 1)
         if shape[0] * shape[1] > MOST_ENTRIES:
-            raise InputError(f"order needs a table of {shape}; the limit is {MOST_ENTRIES:,} entries")
+            raise InputError(
+                f"order needs a table of {shape}; the limit is {MOST_ENTRIES:,} entries"
+            )
         steps = np.zeros(shape, np.int64)
         for row, (claim, count) in enumerate(runs, 1):
             steps[row, claim] = count

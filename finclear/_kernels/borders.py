@@ -42,3 +42,12 @@ def first_to_border(distance: Array, slope: Array) -> int:
         if slope[k] > 0 and (best < 0 or distance[k] / slope[k] < distance[best] / slope[best]):
             best = k
     return best
+
+
+@leaf
+def locate(net: Segments, tol: Tolerances, banks: Array, up: bool, paid: Array, at: Array) -> None:
+    """Put each of `banks` on a border that it has all but reached, and find its segment."""
+    for bank in banks:
+        border = snap(net, tol, bank, paid[bank])
+        paid[bank] = max(paid[bank], border) if up else min(paid[bank], border)
+        at[bank] = segment_at(net, bank, paid[bank], up)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Array
 from .borders import first_to_border
-from .dense import Flows, outflows
+from .flows import Flows, outflows
 from .jit import kernel
 from .linear import solve
 from .segments import Tolerances

@@ -1,36 +1,10 @@
-"""A linear flow system, and its solution by dense LU."""
-
-from typing import NamedTuple
+"""Small or dense flow systems: LU without subtraction."""
 
 import numpy as np
 
 from .._types import Array
+from .flows import Flows
 from .jit import kernel
-
-
-class Flows(NamedTuple):
-    """Banks that pass on money in proportion to their levels.
-
-    At level 1, bank v sends ``flow[k]`` to ``target[k]`` for k in ``start[v]:start[v + 1]``,
-    and ``leak[v]`` out of the system. The solution is the levels at which each bank sends what
-    it receives plus ``cash[v]``. Every bank must have a path to a leak.
-    """
-
-    start: Array
-    target: Array
-    flow: Array
-    leak: Array
-    cash: Array
-
-
-@kernel
-def outflows(system: Flows) -> Array:
-    """All that each bank sends at level 1: the diagonal of the system."""
-    out = system.leak.copy()
-    for v in range(out.size):
-        for k in range(system.start[v], system.start[v + 1]):
-            out[v] += system.flow[k]
-    return out
 
 
 @kernel

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._types import Array
 from .capped import capped_flow
-from .dense import Flows
+from .flows import flows_within
 from .graph import UNSEEN, strong_components
 from .jit import kernel, leaf
-from .segments import Segments, Tolerances, flow_of, receipts, set_shares
+from .segments import Segments, Tolerances, receipts, set_shares
 from .settle import (
     CHANGES,
     LENIENT,
@@ -29,37 +29,6 @@ from .ties import mark_borders, read_assets
 
 _PATIENCE = 16  # most sweeps without news before a solve
 _FAILURES = 12  # linear solves that may fail, each answered with twice as many sweeps
-
-
-@kernel
-def flows_within(net: Segments, at: Array, keep: Array, place: Array, banks: Array) -> Flows:
-    """The flows among `banks` in their segments `at`, with no cash.
-
-    A creditor keeps the share `keep` of what it gets. `place` must be all -1 and is left so.
-    """
-    count, edges, number = banks.size, 0, net.total.dtype
-    for k in range(count):
-        place[banks[k]] = k
-        edges += net.span_stop[at[banks[k]]] - net.span_start[at[banks[k]]]
-    system = Flows(
-        np.zeros(count + 1, np.int64), np.empty(edges, np.int64), np.empty(edges, number),
-        np.zeros(count, number), np.zeros(count, number),
-    )  # fmt: skip
-    used = 0
-    for k in range(count):
-        s = at[banks[k]]
-        for piece in range(net.span_start[s], net.span_stop[s]):
-            w, flow = net.creditor[piece], flow_of(net, s, piece)
-            if place[w] < 0 or keep[w] == 0:
-                system.leak[k] += flow
-            else:
-                system.leak[k] += flow * (1 - keep[w])
-                system.target[used], system.flow[used] = place[w], flow * keep[w]
-                used += 1
-        system.start[k + 1] = used
-    for bank in banks:
-        place[bank] = -1
-    return system
 
 
 @leaf

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from .dense import Flows, outflows
+from .flows import Flows, outflows
 from .jit import kernel, leaf
 from .layout import add_exactly
 

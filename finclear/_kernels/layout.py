@@ -67,6 +67,16 @@ def cut_segments(net: Segments, debtor: Array, rule: Array, ranks: Array) -> int
     return s
 
 
+@leaf
+def count_held(creditor: Array, held: Array) -> None:
+    """Fill in `held`, which must be all zero."""
+    for holder in creditor:
+        if holder + 1 < held.size:
+            held[holder + 1] += 1
+    for bank in range(1, held.size):
+        held[bank] += held[bank - 1]
+
+
 @kernel
 def index_creditors(net: Segments) -> None:
     """Fill in the pieces each bank holds and their face value; `net.held` must be set."""

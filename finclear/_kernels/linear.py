@@ -7,7 +7,8 @@ import numpy as np
 from numba.extending import overload
 
 from .._types import Array
-from .dense import Flows, outflows, solve_dense
+from .dense import solve_dense
+from .flows import Flows, outflows
 from .jit import compiled, kernel
 from .krylov import REFINEMENTS, SETTLED, imbalance, solve_krylov
 

@@ -49,7 +49,11 @@ def add_scenarios(
     banks, share = usual.size, np.empty(net.low.size)
     sums, squares = totals[DIRECT_LOSS], totals[DIRECT_LOSS_SQUARED]
     failed, loss = np.empty(banks + 1, np.uint32), np.empty(banks)
-    hit, hit_squared, mixed = totals[CONTAGION_LOSS], totals[CONTAGION_LOSS_SQUARED], totals[LOSS_SQUARED]
+    hit, hit_squared, mixed = (
+        totals[CONTAGION_LOSS],
+        totals[CONTAGION_LOSS_SQUARED],
+        totals[LOSS_SQUARED],
+    )
     for row in range(len(assets)):
         cash, held = external[row], assets[row]
         _add_shock(cash, usual, scale, sums, squares)

@@ -167,7 +167,9 @@ def narrow(_: Any, left: Any, right: Any) -> Any:
     kind = Lanes(types.float32)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.fptrunc(builder.shuffle_vector(*values, _indices(range(SINGLES))), kind.llvm())
+        return builder.fptrunc(
+            builder.shuffle_vector(*values, _indices(range(SINGLES))), kind.llvm()
+        )
 
     return kind(left, right), build
 
@@ -204,7 +206,9 @@ _define(operator.mul, "fmul")
 
 
 @intrinsic
-def transpose(_: Any, source: Any, reads: Any, shift: Any, target: Any, writes: Any, move: Any) -> Any:
+def transpose(
+    _: Any, source: Any, reads: Any, shift: Any, target: Any, writes: Any, move: Any
+) -> Any:
     """Copy a square tile of doubles, turned over, between two C-contiguous arrays.
 
     In flat positions, ``target[writes[j] + move + i] = source[reads[i] + shift + j]`` for i and
@@ -221,7 +225,9 @@ def transpose(_: Any, source: Any, reads: Any, shift: Any, target: Any, writes: 
             return [builder.gep(data, [builder.add(start, values[at + 2])]) for start in loaded]
 
         def quads(lines: list[Any], offset: int) -> list[Any]:
-            return [builder.bitcast(cgutils.gep(builder, p, offset), quad.as_pointer()) for p in lines]
+            return [
+                builder.bitcast(cgutils.gep(builder, p, offset), quad.as_pointer()) for p in lines
+            ]
 
         def mix(left: Any, right: Any, *order: int) -> Any:
             return builder.shuffle_vector(left, right, _indices(order))
@@ -232,7 +238,9 @@ def transpose(_: Any, source: Any, reads: Any, shift: Any, target: Any, writes: 
                 a, b, c, d = (builder.load(p, align=8) for p in quads(rows[i : i + 4], j))
                 even, odd = (0, 4, 2, 6), (1, 5, 3, 7)
                 pairs = [(mix(a, b, *order), mix(c, d, *order)) for order in (even, odd)]
-                turned = [mix(*pair, *half) for half in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs]
+                turned = [
+                    mix(*pair, *half) for half in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs
+                ]
                 for value, p in zip(turned, quads(columns[j : j + 4], i), strict=True):
                     builder.store(value, p, align=8)
 

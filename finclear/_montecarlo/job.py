@@ -68,7 +68,9 @@ class Job:
     stream of its own, made from the seed and k, so it is the same wherever and whenever it runs.
     """
 
-    def __init__(self, network: Network, shocks: Any, scenarios: int, seed: int, chunk: int) -> None:
+    def __init__(
+        self, network: Network, shocks: Any, scenarios: int, seed: int, chunk: int
+    ) -> None:
         """`shocks` is None if the rows come with each block."""
         self.network, self.shocks = network, shocks
         self.scenarios, self.seed, self.chunk = scenarios, seed, chunk

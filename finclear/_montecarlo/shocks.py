@@ -32,7 +32,9 @@ def _per_bank(banks: Banks, values: Any, name: str, default: float | None = None
 def _rows_by_bank(banks: Banks, values: Any, name: str, square: bool) -> Array:
     if is_pandas(values, "DataFrame"):
         rows = values.to_numpy()[banks.order_of(values.index, f"the index of {name}")]
-        values = rows[:, banks.order_of(values.columns, f"the columns of {name}")] if square else rows
+        values = (
+            rows[:, banks.order_of(values.columns, f"the columns of {name}")] if square else rows
+        )
     table = checked(values, name, low=-1 - 1e-12, high=1 + 1e-12).floats
     if table.ndim != 2 or len(table) != len(banks) or (square and table.shape[1] != len(banks)):
         columns = len(banks) if square else "n_factors"
@@ -202,7 +204,11 @@ class BankFailures(ShockModel):
             "probability": _per_bank(banks, self._probability, "probability", 0),
             "loss": _per_bank(banks, self._loss, "loss", 1),
         }
-        return {**found, "background": describe(self._background, banks)} if self._background else found
+        return (
+            {**found, "background": describe(self._background, banks)}
+            if self._background
+            else found
+        )
 
     def _sampler(self, banks: Banks) -> Sampler:
         given = self._parameters(banks)

@@ -40,7 +40,9 @@ def _progress(shown: bool | None, done: int, total: int) -> Iterator[Callable[[i
 def _count(scenarios: Any, rows: Array | None) -> int:
     if scenarios is None and rows is None:
         raise InputError("scenarios is required unless shocks is an array")
-    count = whole(len(rows) if scenarios is None and rows is not None else scenarios, "scenarios", 1)
+    count = whole(
+        len(rows) if scenarios is None and rows is not None else scenarios, "scenarios", 1
+    )
     if rows is not None and count > len(rows):
         raise InputError(f"scenarios is {count:,}, but shocks has only {len(rows):,} rows")
     return count

@@ -48,6 +48,9 @@ class Simulation:
         """The scenarios, seed and shocks, and a fingerprint of the network."""
         return copy.deepcopy(self._stored.settings)
 
+    def _is_of(self, network: Network) -> bool:
+        return bool(network_digest(check_network(network)) == self._stored.settings["network"])
+
     def to_frame(self) -> "pd.DataFrame":
         """Both states' tables side by side, with the state in each column's name."""
         least, greatest = self.least.to_frame(), self.greatest.to_frame()
@@ -91,13 +94,16 @@ class Simulation:
                 f"{path} is a checkpoint after {done:,} of {settings['scenarios']:,} scenarios; "
                 "pass it to simulate as checkpoint= to finish the run"
             )
-        if network is not None and network_digest(check_network(network)) != settings["network"]:
+        bare = cls(stored, None, None)
+        if network is not None and not bare._is_of(network):
             raise InputError(f"network is not the one with which {path} was made")
         shocks = restore(settings["shocks"]) if shocks is None else shocks
         if network is None or shocks is None:
-            return cls(stored, None, None)
+            return bare
         rows = own_scenarios(network, shocks)
-        job = Job(network, shocks if rows is None else None, done, settings["seed"], settings["chunk"])
+        job = Job(
+            network, shocks if rows is None else None, done, settings["seed"], settings["chunk"]
+        )
         if job.describe_shocks(rows) != settings["shocks"]:
             raise InputError(f"shocks are not those with which {path} was made")
         return cls(stored, job, rows)

@@ -97,7 +97,9 @@ class Statistics:
         """The least shortfall that the share `level` of the scenarios does not exceed."""
         level = float(one_number(level, "level", high=1).floats)
         spread = np.sqrt(level * (1 - level) / self._count)
-        return self._money(self._at(level), (self._at(level + spread) - self._at(level - spread)) / 2)
+        return self._money(
+            self._at(level), (self._at(level + spread) - self._at(level - spread)) / 2
+        )
 
     def expected_shortfall(self, level: float) -> Estimate:
         """The mean shortfall in the worst ``1 - level`` of the scenarios."""
@@ -140,7 +142,9 @@ class Statistics:
         means, errors = {}, {}
         for name, pair in sums.items():
             unit = 1 if name.endswith("probability") else size
-            means[name], errors[f"{name}_error"] = (v * unit for v in mean_and_error(*pair, self._count))
+            means[name], errors[f"{name}_error"] = (
+                v * unit for v in mean_and_error(*pair, self._count)
+            )
         return means | errors
 
     def to_frame(self) -> "pd.DataFrame":

@@ -54,9 +54,7 @@ def _tasks(job: Job, rows: Array | None, done: int, length: int) -> Iterable[Tas
         ]
 
 
-def _in_order(
-    tasks: Iterable[Task], submit: Callable[[Task, bool], Any], workers: int
-) -> Tallies:
+def _in_order(tasks: Iterable[Task], submit: Callable[[Task, bool], Any], workers: int) -> Tallies:
     """Keep two tasks a worker in flight. ``submit(task, True)`` also sends the job."""
     tasks = iter(tasks)
     pending = deque((task, submit(task, True)) for task in islice(tasks, workers))

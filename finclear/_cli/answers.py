@@ -1,0 +1,247 @@
+"""Each subcommand's Python call, and how its result is laid out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import finclear as fc
+
+from .._clearing import bank_index
+from .._errors import InputError
+from .._formats import percent
+from .._network import Network
+from .._read.values import LabelIndex
+from .._stress import summaries
+from .._stress.explain import Explanation
+from .._stress.scenario import ORDER
+from .output import Answer
+
+
+def check(network: Network) -> Answer:
+    """The balance sheets as the solver sees them."""
+    net = network._flat().net
+    columns = {
+        "external_assets": network.external_assets,
+        "interbank_assets": net.due,
+        "external_liabilities": network.external_liabilities,
+        "interbank_liabilities": np.bincount(network.debtors, network.amounts, network.n_banks),
+        "capital": network.external_assets + net.due - net.total,
+    }
+    table = pd.DataFrame(columns, index=bank_index(network.labels), dtype=float)
+    return Answer([table], {"balance_sheets": table}, {"banks": table})
+
+
+def estimate(network: Network) -> Answer:
+    """The claims, as a list that can be read back as CLAIMS."""
+    labels = bank_index(network.labels)
+    ends = [labels[network.debtors], labels[network.creditors]]
+    index = pd.MultiIndex.from_arrays(ends, names=["debtor", "creditor"])
+    table = pd.DataFrame({"amount": network.amounts}, index=index)
+    if network.ranks.any():
+        table["rank"] = network.ranks
+    return Answer(
+        [table.sort_values("amount", ascending=False)], {"claims": table}, {"claims": table}
+    )
+
+
+def _cleared(found: Explanation, shock: float) -> Answer:
+    shown: list[Any] = [f"Shock: {percent(shock)} of external assets.", summaries.outcome(found)]
+    shown.append(summaries.failures(found))
+    if tied := found.banks.index[found.banks["near_tie"]].tolist():
+        names = ", ".join(map(str, tied[:10])) + (", ..." if tied[10:] else "")
+        shown.append(
+            f"Near a tie: {names}. Rounding could decide these; in Python, use exact=True."
+        )
+    data: dict[str, Any] = {}
+    for result in (found.least, found.greatest):
+        table = result.to_frame()
+        data[result.state] = {
+            "defaults": result.defaulted.sum(),
+            "shortfall": result.shortfall.sum(),
+            "residual": result.residual,
+            **{name: table.index[table[name]].tolist() for name in ("defaulted", "near_tie")},
+            **{name: getattr(result, name) for name in ("assets", "paid", "equity", "recovery")},
+        }
+    return Answer(shown, data, {"banks": found.banks, "losses": found.losses})
+
+
+def clear(network: Network, shock: float) -> Answer:
+    """Both states after one shock."""
+    return _cleared(fc.explain(network, shock=shock), shock)
+
+
+def demo(network: Network, shock: float) -> Answer:
+    """`clear`, with a word on what it shows."""
+    answer = clear(network, shock)
+    answer.shown.append(
+        "In the greatest state all payments are settled together. In the least, no bank pays "
+        "until it has the money, so more of them fail.\nNext: finclear clear --help"
+    )
+    return answer
+
+
+def explain(network: Network, shock: float) -> Answer:
+    """`clear`, with the losses."""
+    found = fc.explain(network, shock=shock)
+    answer = _cleared(found, shock)
+    answer.shown += [
+        "Where losses come from, and whom they go to:",
+        found.losses.add_suffix(" state"),
+    ]
+    answer.data.update(answer.tables | {"banks": network.labels, "explanation": found.banks})
+    return answer
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "distributed"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: cannot reach {address} ({error})") from None
+    with client:
+        yield client
+
+
+def simulate(
+    network: Network,
+    volatility: float,
+    correlation: float,
+    degrees_of_freedom: float | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Answer:
+    """Statistics under log-normal or Student-t shocks."""
+    model = fc.LogNormal(volatility=volatility, correlation=correlation)
+    if degrees_of_freedom is not None:
+        model = fc.StudentT(
+            volatility=volatility, correlation=correlation, degrees_of_freedom=degrees_of_freedom
+        )
+    with _executor(scheduler) as executor:
+        run = fc.simulate(network, model, executor=executor, **options)
+    data: dict[str, Any] = {
+        "probability_states_differ": run.probability_states_differ,
+        "near_ties": run.near_ties,
+        "vector_share": run.vector_share,
+        "sketch_error": run.least.sketch_error,
+    }
+    for state in ORDER:
+        s = getattr(run, state)
+        estimates = {
+            "mean_defaults": s.mean_defaults,
+            "mean_shortfall": s.mean_shortfall,
+            "quantile_99": s.quantile(0.99),
+            "expected_shortfall_99": s.expected_shortfall(0.99),
+        }
+        data[state] = {
+            **estimates,
+            **{f"{name}_error": value.standard_error for name, value in estimates.items()},
+            "worst_scenario": s.worst_scenario,
+            "worst_shortfall": s.worst_shortfall,
+            "default_counts": s.default_counts,
+            "default_probability": s.default_probability,
+        }
+    summary = (
+        f"{run.scenarios:,} scenarios of {model!r} with seed {run.seed}. "
+        f"The states differ in {percent(run.probability_states_differ, 3)} of them. Vector sweeps "
+        f"proved {percent(run.vector_share, 6)} of the states; near ties: {run.near_ties:,}."
+    )
+    shown = [summary, summaries.odds(run), summaries.weakest(run).head(10)]
+    return Answer(shown, data, {"banks": run.to_frame()}, {".npz": run.save})
+
+
+def _by_state(table: pd.DataFrame) -> dict[str, Any]:
+    """The columns that end in a state's name under that name, and the others as they are."""
+    data: dict[str, Any] = {state: {} for state in ORDER}
+    for name, column in table.reset_index().items():
+        stem, _, state = str(name).rpartition("_")
+        (data[state] if state in ORDER else data)[stem if state in ORDER else name] = (
+            column.tolist()
+        )
+    return data
+
+
+def sweep(network: Network, to: float, steps: int) -> Answer:
+    """Defaults over a grid of shocks."""
+    table = fc.sweep(network, np.linspace(0, to, steps + 1))
+    apart = table["defaults_least"] - table["defaults_greatest"]
+    widest = table.iloc[apart.argmax()]
+    words = "The two states have the same number of defaults at every shock."
+    if apart.any():
+        words = (
+            f"The states differ most at {percent(table.index[apart.argmax()])}: "
+            f"{widest['defaults_greatest']} defaults against {widest['defaults_least']}."
+        )
+    shown = table.iloc[np.unique(np.linspace(0, steps, 21).round().astype(int))]
+    return Answer([shown.drop(columns="near_tie"), words], _by_state(table), {"sweep": table})
+
+
+def reverse(network: Network, bank: str | None, defaults: int | None) -> Answer:
+    """The smallest shock that does the harm."""
+    if bank is not None:
+        index = LabelIndex(network.labels)
+        place = index.find(bank)
+        index.check("--bank")
+        bank = network.labels[place]
+    table = fc.reverse_stress(network, bank=bank, defaults=defaults)
+    target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
+    flat = table.assign(failing=[", ".join(banks) for banks in table["failing"]])
+    words = f"The smallest loss on external assets that brings down {target}:"
+    return Answer([words, table], table.to_dict("index"), {"reverse": flat})
+
+
+def systemic(network: Network, shock: float) -> Answer:
+    """The ranking."""
+    table = fc.rank_systemic(network, shock=shock)
+    words = "What follows if a bank loses all its external assets; defaults count other banks only:"
+    return Answer([words, table], _by_state(table), {"systemic": table})
+
+
+def rescue(network: Network, shock: float) -> Answer:
+    """Both rescues."""
+    plans = fc.rescue(network, shock=shock)
+    fields = ("cost", "lower_bound", "optimal")
+    data = {
+        state: {name: getattr(plan, name) for name in fields}
+        | {"injections": plan.injections.tolist()}
+        for state, plan in (("least", plans.least), ("greatest", plans.greatest))
+    }
+    words = f"Cash that leaves no default after a shock of {percent(shock)}:"
+    shown = [words, summaries.bill(plans), summaries.injections(plans)]
+    return Answer(shown, data, {"rescue": plans.to_frame()})
+
+
+def ensemble(network: Network, **options: Any) -> Answer:
+    """The spread over random networks."""
+    found = fc.ensemble(network, **options)
+    words = f"Over {len(found.draws):,} random sparse networks with the same totals:"
+    tables = {"draws": found.draws, "spread": found.spread, "banks": found.banks}
+    return Answer([words, found.spread], _by_state(found.draws), tables)
+
+
+def report(
+    network: Network,
+    shock: float,
+    title: str,
+    volatility: float,
+    correlation: float,
+    **options: Any,
+) -> Answer:
+    """The page, which is made when it is written."""
+
+    def write(path: str) -> None:
+        model = fc.LogNormal(volatility=volatility, correlation=correlation)
+        run = fc.simulate(network, model, **options)
+        fc.report(network, path, shock=shock, simulation=run, title=title)
+
+    answer = clear(network, shock)
+    return Answer(answer.shown[:2], answer.data, writers={".html": write, ".htm": write})

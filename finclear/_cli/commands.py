@@ -1,0 +1,153 @@
+"""The subcommands and their own options. `answers` does the work."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .. import __version__
+from .._errors import ConvergenceError, InputError
+from . import options
+from .options import Share, on_network
+from .output import Answer, Session, announce_compiling, printable
+
+
+class _Group(click.Group):
+    """Turns what can go wrong into a message and an exit code."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, ConvergenceError, MemoryError) as error:
+            click.echo(printable(f"Error: {str(error) or 'out of memory'}"), err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            click.echo("Stopped.", err=True)
+            ctx.exit(130)
+
+
+def _answer(name: str, *args: Any, **own: Any) -> Answer:
+    answer: Answer = getattr(import_module(".answers", __package__), name)(*args, **own)
+    return answer
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def cli() -> None:
+    """When banks owe each other and some cannot pay: who pays what, and who fails?
+
+    BANKS is a CSV, Excel or Parquet file with a balance sheet a row. CLAIMS is a matrix or a
+    list; without it the claims are estimated. Every answer covers both the greatest clearing
+    state (the best case) and the least (the worst).
+    """
+
+
+@cli.command()
+@options.as_json
+def demo(as_json: bool) -> None:
+    """Clear a built-in system in which the two states differ."""
+    from .._demo import SHOCK, demo_network
+
+    announce_compiling()
+    network = demo_network()
+    Session(network, {"shock": SHOCK}, [], as_json, None).present(_answer("demo", network, SHOCK))
+
+
+@cli.command()
+@on_network()
+def check(network: Any) -> Answer:
+    """Read and check the input, and show the balance sheets as understood."""
+    return _answer("check", network)
+
+
+@cli.command()
+@on_network()
+def estimate(network: Any) -> Answer:
+    """List the claims, as estimated from the interbank totals."""
+    return _answer("estimate", network)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+def clear(network: Any, **own: Any) -> Answer:
+    """Find both clearing states after one shock."""
+    return _answer("clear", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+def explain(network: Any, **own: Any) -> Answer:
+    """Say who fails, why and in which round, and who bears the loss."""
+    return _answer("explain", network, **own)
+
+
+@cli.command()
+@on_network(".csv", ".xlsx", ".parquet", ".json", ".npz")
+@options.random_shocks(10_000, None, 0)
+@click.option("--degrees-of-freedom", type=float, help="Give the shocks Student-t tails.")
+@click.option("--threads", type=click.IntRange(1), help="[default: one a processor]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
+def simulate(network: Any, **own: Any) -> Answer:
+    """Clear many random scenarios, and give their statistics."""
+    return _answer("simulate", network, **own)
+
+
+@cli.command()
+@on_network()
+@click.option("--to", type=Share(), default="10%", show_default=True, help="The largest shock.")
+@click.option("--steps", type=click.IntRange(1, 10**6), default=1000, show_default=True)
+def sweep(network: Any, **own: Any) -> Answer:
+    """Count defaults over a range of shocks."""
+    return _answer("sweep", network, **own)
+
+
+@cli.command()
+@on_network()
+@click.option("--bank", help="The bank to bring down.")
+@click.option("--defaults", type=click.IntRange(1), help="Or the number of banks.  [default: 1]")
+def reverse(network: Any, **own: Any) -> Answer:
+    """Find the smallest shock that brings down a bank, or k banks."""
+    return _answer("reverse", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+def systemic(network: Any, **own: Any) -> Answer:
+    """Fail each bank in turn and rank them, with DebtRank."""
+    return _answer("systemic", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+def rescue(network: Any, **own: Any) -> Answer:
+    """Find cash injections that leave no default."""
+    return _answer("rescue", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+@click.option("--draws", type=click.IntRange(1, 10**6), default=50, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--links-per-bank", type=click.IntRange(2, 1000), default=2, show_default=True)
+def ensemble(network: Any, **own: Any) -> Answer:
+    """Clear random sparse networks with the same totals."""
+    return _answer("ensemble", network, **own)
+
+
+@cli.command()
+@on_network(".html", ".htm", out_help="The page to write.", out="report.html")
+@options.shock("3%")
+@options.random_shocks(10_000, 0.02, 0.5)
+@click.option("--title", default="Interbank stress test", show_default=True)
+def report(network: Any, **own: Any) -> Answer:
+    """Write the whole stress test as one HTML page."""
+    return _answer("report", network, **own)

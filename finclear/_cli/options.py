@@ -1,0 +1,169 @@
+"""The options that subcommands share, and reading the network that they describe."""
+
+import functools
+import os
+import warnings
+from collections.abc import Callable
+from decimal import Decimal, DecimalException
+from typing import Any
+
+import click
+
+from .._errors import InputError, InputWarning
+from .output import Answer, Session, announce_compiling
+
+Command = Callable[..., Any]
+
+
+class Share(click.ParamType):  # type: ignore[type-arg]
+    """A fraction, written as 0.03 or 3%."""
+
+    name = "share"
+
+    def __init__(self, most: int = 1) -> None:
+        self._most = most
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        text = str(value).strip()
+        try:
+            share = Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+            if 0 <= share <= self._most:
+                return float(share)
+        except DecimalException:
+            pass
+        self.fail(f"{text!r} is not from 0 to {self._most}; write 3% or 0.03", param, ctx)
+
+
+def _columns(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, _, header = (part.strip() for part in pair.partition("="))
+        if not (role and header):
+            raise click.BadParameter(f"{pair!r} is not of the form ROLE=HEADER")
+        if columns.setdefault(role, header) != header:
+            raise click.BadParameter(f"the role {role} is given twice")
+    return columns
+
+
+def _rank(_: Any, __: Any, value: str) -> str | float:
+    try:
+        return value if value in ("equal", "senior", "junior") else float(value)
+    except ValueError:
+        raise click.BadParameter(f"{value!r} is not equal, senior, junior or a number") from None
+
+
+def _choice(*words: str) -> Any:
+    return click.Choice(words)
+
+
+def stack(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several decorators as one, in the order in which help lists them."""
+    return lambda command: functools.reduce(lambda f, d: d(f), reversed(decorators), command)
+
+
+def shock(default: str = "0") -> Callable[[Command], Command]:
+    """The --shock option."""
+    text = "Loss on external assets, as 3% or 0.03."
+    return click.option("--shock", type=Share(), default=default, show_default=True, help=text)
+
+
+def random_shocks(
+    scenarios: int, volatility: float | None, correlation: float
+) -> Callable[[Command], Command]:
+    """The options of the log-normal shock model, with these defaults."""
+    option = functools.partial(click.option, show_default=True)
+    spread: dict[str, Any] = {"required": True} if volatility is None else {"default": volatility}
+    return stack(
+        option(
+            "--scenarios", type=click.IntRange(1), default=scenarios, help="Number of scenarios."
+        ),
+        option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same result."),
+        option("--volatility", type=Share(10), help="Of external assets, as 2% or 0.02.", **spread),
+        option("--correlation", type=Share(), default=correlation, help="Between banks' shocks."),
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
+
+# Those that are not given keep the defaults of `Network.from_balance_sheets`.
+_NETWORK = {
+    "alpha": ("--alpha", {"type": Share(), "help": "Share of external assets kept in default.  [default: 1]"}),
+    "beta": ("--beta", {"type": Share(), "help": "Share of receipts kept in default.  [default: 1]"}),
+    "external_rank": ("--external-rank", {
+        "metavar": "RANK", "default": "equal", "show_default": True, "callback": _rank,
+        "help": "Of outside debt: equal, senior, junior or a number.",
+    }),
+    "rule": ("--rule", {
+        "type": _choice("proportional", "equal_awards", "equal_losses", "talmud"),
+        "default": "proportional", "show_default": True, "help": "How a rank shares money.",
+    }),
+    "columns": ("--column", {
+        "metavar": "ROLE=HEADER", "multiple": True, "callback": _columns,
+        "help": "The header of a role. BANKS has bank with external_assets and external_liabilities, "
+        "or with total_assets and capital (or total_liabilities); and interbank_assets and "
+        "interbank_liabilities. A CLAIMS list has debtor, creditor, amount and perhaps rank.",
+    }),
+    "rows": ("--rows", {"type": _choice("debtors", "creditors"), "help": "The rows of a CLAIMS matrix.  [default: debtors]"}),
+    "claims_unit": ("--claims-unit", {"type": float, "help": "One unit of CLAIMS in units of BANKS."}),
+    "method": ("--estimate", {
+        "type": _choice("maximum_entropy", "minimum_density"),
+        "help": "How to estimate claims if there is no CLAIMS.  [default: maximum_entropy]",
+    }),
+    "balance": ("--balance", {
+        "type": _choice("scale-assets", "scale-liabilities", "rest-of-world"),
+        "help": "What to do if interbank assets and liabilities add up to different sums.",
+    }),
+    "prior": ("--prior", {"metavar": "FILE", "help": "Weights for maximum entropy, as a list of claims."}),
+    "known": ("--known", {"metavar": "FILE", "help": "Claims that are known, as a list."}),
+    "decimal": ("--decimal", {"type": _choice(".", ","), "help": "The decimal mark, if it is unclear."}),
+    "encoding": ("--encoding", {"help": "Of text files, if it is guessed wrong."}),
+    "sheet": ("--sheet", {"help": "The sheet of BANKS, if several would do."}),
+    "claims_sheet": ("--claims-sheet", {"help": "The sheet of CLAIMS, if several would do."}),
+}  # fmt: skip
+
+
+def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
+    for output in filter(None, outputs):
+        for other in filter(None, [*inputs, *(path for path in outputs if path is not output)]):
+            if os.path.realpath(output) == os.path.realpath(other):
+                raise InputError(f"{output} is given twice, and writing it would overwrite it")
+
+
+def on_network(
+    *suffixes: str, out_help: str = "", out: str | None = None
+) -> Callable[[Command], Command]:
+    """Make ``command(network, **own_options) -> Answer`` a subcommand on BANKS and CLAIMS."""
+    suffixes = suffixes or (".csv", ".xlsx", ".parquet", ".json")
+
+    def decorate(command: Callable[..., Answer]) -> Command:
+        @functools.wraps(command)
+        def run(banks: str, claims: str | None, as_json: bool, out: str | None, **own: Any) -> None:
+            from .._network import Network
+            from .._output import check_writable
+
+            given = {name: value for name in _NETWORK if (value := own.pop(name)) is not None}
+            inputs = [banks, claims, given.get("prior"), given.get("known")]
+            _check_outputs([out, own.get("checkpoint")], inputs)
+            if out is not None:
+                check_writable(out, suffixes)
+            announce_compiling()
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", InputWarning)
+                network = Network.from_balance_sheets(banks, claims, **given)
+            alarms = [str(w.message) for w in caught if w.category is InputWarning]
+            settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
+            session = Session(network, settings | given | own, alarms, as_json, out)
+            session.present(command(network, **own))
+
+        return stack(
+            click.argument("banks"),
+            click.argument("claims", required=False),
+            *(click.option(flag, name, **how) for name, (flag, how) in _NETWORK.items()),
+            as_json,
+            click.option(
+                "--out", metavar="FILE", default=out, show_default=True,
+                help=out_help or f"Write the full table ({', '.join(suffixes)}).",
+            ),
+        )(run)  # fmt: skip
+
+    return decorate

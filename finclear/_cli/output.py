@@ -1,0 +1,140 @@
+"""Showing a subcommand's answer: tables, JSON and files."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._formats import as_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._network import Network
+
+FORMAT_VERSION = 1
+MOST_ROWS = 40
+
+
+@dataclass
+class Answer:
+    """What a subcommand found."""
+
+    shown: list["str | pd.DataFrame"]  # for people
+    data: dict[str, Any]  # for --json
+    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)  # for --out
+    writers: dict[str, Callable[[str], None]] = field(default_factory=dict)  # by --out's suffix
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters by which a file could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+
+
+@cache
+def announce_compiling() -> None:
+    """Say once why a run is slow, if Numba starts to compile."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, news: Any) -> None:
+            if not self.said and news.data["dispatcher"].py_func.__module__.startswith("finclear"):
+                self.said = True
+                click.echo("Compiling kernels. This takes a minute, on first use only.", err=True)
+
+        def on_end(self, news: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
+def _plain(value: Any) -> Any:
+    """`value` as what JSON can hold. A table becomes a list of rows, and NaN null."""
+    if hasattr(value, "to_dict"):
+        value = value.reset_index().to_dict("records")
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(parts: list["str | pd.DataFrame"]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.width = console.width if console.is_terminal else 200
+    for part in parts:
+        if isinstance(part, str):
+            console.print(printable(part), soft_wrap=not console.is_terminal)
+        elif len(part):
+            headers, rows, numeric = as_text(part.head(MOST_ROWS))
+            table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+            for header, right in zip(headers, numeric, strict=True):
+                side: Any = "right" if right or header.endswith(" state") else "left"
+                table.add_column(
+                    header.capitalize().replace(" (", "\n("), justify=side, overflow="fold"
+                )
+            for row in rows:
+                table.add_row(*(Text(printable(cell)) for cell in row))
+            console.print(table)
+            if len(part) > MOST_ROWS:
+                console.print(
+                    f"... and {len(part) - MOST_ROWS:,} more rows; --out writes them all."
+                )
+
+
+@dataclass
+class Session:
+    """One run of a subcommand. Warnings about the input are shown before the work starts."""
+
+    network: "Network"
+    settings: dict[str, Any]
+    warnings: list[str]
+    as_json: bool
+    out: str | None
+
+    def __post_init__(self) -> None:
+        for warning in self.warnings:
+            click.secho(printable(f"Warning: {warning}"), err=True, fg="yellow")
+
+    def _json(self, answer: Answer, notes: list[str]) -> str:
+        head = {"format_version": FORMAT_VERSION, "settings": self.settings}
+        remarks = {"notes": notes, "warnings": self.warnings, "banks": self.network.labels}
+        return json.dumps(_plain(head | remarks | answer.data), indent=1, allow_nan=False)
+
+    def present(self, answer: Answer) -> None:
+        """Print `answer`, and write the file that was asked for."""
+        from .._output import write_tables, write_text
+
+        notes = [note for note in self.network.notes if note not in self.warnings]
+        if self.out is not None:
+            suffix = "." + self.out.rpartition(".")[2].lower()
+            if suffix == ".json":
+                write_text(self.out, self._json(answer, notes) + "\n")
+            elif suffix in answer.writers:
+                answer.writers[suffix](self.out)
+            else:
+                write_tables(self.out, answer.tables)
+        if self.as_json:
+            click.echo(self._json(answer, notes))
+        else:
+            size = f"{self.network.n_banks:,} banks and {self.network.n_claims:,} claims."
+            _show([size, *notes, *answer.shown])
+        if self.out is not None:
+            click.echo(f"Wrote {self.out}", err=True)

@@ -1,0 +1,63 @@
+"""Any piecewise-linear network as a priority-proportional one (Lemma 6)."""
+
+import numpy as np
+
+from .._errors import InputError
+from .._kernels.segments import PROPORTIONAL
+from .._network import Network, check_network
+from .._numbers import publish
+from .._plan import ranges_of
+from .._rules import MOST_ENTRIES
+
+
+def to_priority_proportional(network: Network, *, exact: bool = False) -> Network:
+    """Return a network with the same clearing states in which every rule is ranks alone.
+
+    Each claim becomes parallel claims, one for each segment of its debtor in which it is paid,
+    ranked by segment and listed in the order of the claims they come from. If a bank's outside
+    debt is paid in more than one segment, it becomes claims on an added last bank, "outside".
+    With `exact`, the new amounts are unrounded.
+
+    Examples
+    --------
+    >>> net = Network.from_edges([0, 0], [1, 2], [1, 3], external_assets=[2, 0, 0], rule="equal_awards")
+    >>> ranked = to_priority_proportional(net)
+    >>> ranked.creditors, ranked.amounts, ranked.ranks
+    (array([1, 2, 2]), array([1., 1., 2.]), array([0., 0., 1.]))
+    """
+    flat, terms = check_network(network)._flat(bool(exact)), network._terms
+    net, n = flat.net, network.n_banks
+    counts = net.span_stop - net.span_start
+    if counts.sum() > max(MOST_ENTRIES, net.amount.size):
+        raise InputError(
+            f"network would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}"
+        )
+    piece, segment = ranges_of(net.span_start, counts), np.repeat(np.arange(counts.size), counts)
+    order = np.argsort(flat.claim[piece] % (flat.claims + 1), kind="stable")  # outside debt last
+    piece, segment = piece[order], segment[order]
+    even = net.width / counts.astype(net.width.dtype)
+    amount = np.where(net.link[segment] == PROPORTIONAL, net.amount[piece], even[segment])
+    debtor = np.searchsorted(net.first, segment, "right") - 1
+    creditor, rank = net.creditor[piece].astype(np.int64), segment - net.first[debtor]
+    stays = (creditor == n) & (np.bincount(debtor[creditor == n], minlength=n)[debtor] == 1)
+    owed, owed_rank = flat.zeros(n), np.zeros(n)
+    owed[debtor[stays]], owed_rank[debtor[stays]] = amount[stays], rank[stays]
+    labels, options = list(network.labels), {
+        "external_assets": [*terms.external_assets.given, 0],
+        "external_liabilities": [*publish(owed), 0],
+        "external_rank": [*owed_rank, 0],
+        "alpha": [*terms.alpha.given, 1],
+        "beta": [*terms.beta.given, 1],
+    }  # fmt: skip
+    if (creditor[~stays] == n).any():
+        labels.append("outside")
+        while labels.count(labels[-1]) > 1:
+            labels[-1] += "'"
+    return Network.from_edges(
+        [labels[k] for k in debtor[~stays]],
+        [labels[k] for k in creditor[~stays]],
+        publish(amount[~stays]),
+        ranks=rank[~stays],
+        labels=labels,
+        **{name: values[: len(labels)] for name, values in options.items()},
+    )

@@ -1,0 +1,1 @@
+"""Reading balance sheets and claims as people save them."""

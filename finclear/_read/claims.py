@@ -1,0 +1,220 @@
+"""Reading claims, from a list or from a matrix."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._banks import Banks
+from .._errors import InputError
+from .._numbers import listing
+from .._types import Array
+from . import table
+from .cells import Grid
+from .table import NoTable, cell_at
+from .values import LabelIndex, NumberReader, header_key, is_missing, label_of
+
+ALIASES = {
+    "debtor": ("borrower", "debtors"),
+    "creditor": ("lender", "creditors"),
+    "amount": ("amounts", "exposure"),
+    "rank": ("ranks",),
+}
+_SIDES = {
+    "debtor": "debtors",
+    "borrower": "debtors",
+    "creditor": "creditors",
+    "lender": "creditors",
+}
+
+
+class Claims(NamedTuple):
+    """Claims between positions."""
+
+    debtors: Array
+    creditors: Array
+    amounts: Array
+    ranks: Array | None = None
+    rows: str | None = None  # how a matrix was read; None for a list
+
+
+class Remarks(NamedTuple):
+    """What was assumed, and what looks wrong."""
+
+    notes: list[str]
+    warnings: list[str]
+
+
+def _find_header(grid: Grid, named: Mapping[str, str], banks: Banks) -> tuple[int, dict[str, int]]:
+    """The header of a list with its columns, or that of a matrix with none."""
+    top = range(min(len(grid.rows), table.HEADER_ROWS))
+    matches = [table.match_roles(grid, row, ALIASES, named) for row in top]
+    found = max(matches, key=len)
+    table.check_named(grid, named, found)
+    if found.keys() >= {"debtor", "creditor", "amount"}:
+        return matches.index(found), {role: column for role, (column, _) in found.items()}
+    index = LabelIndex(banks.labels)
+    for row in top if len(found) < 2 else ():
+        heads = [cell for cell in grid.rows[row][1:] if cell is not None]
+        known = sum(index.find(cell) >= 0 for cell in heads)
+        if 2 * known >= len(heads) > 0 and (known > 1 or len(grid.rows[row]) <= 3):
+            return row, {}
+    raise NoTable(
+        f"{grid.name} is neither a list with the columns debtor, creditor and amount, nor a matrix "
+        f"headed by the banks ({listing(banks.labels, most=3)}). Its columns are "
+        f"{listing(table.likely_header(grid), most=12)}; for a list, name them with "
+        "--column ROLE=HEADER (columns= in Python)"
+    )
+
+
+def _read_list(
+    grid: Grid,
+    header: int,
+    columns: dict[str, int],
+    banks: Banks,
+    decimal: str | None,
+    notes: list[str],
+) -> Claims:
+    ends, amount = [columns["debtor"], columns["creditor"]], columns["amount"]
+    rows = table.body(grid, header, [amount], notes)
+    reader = NumberReader(grid, (cell_at(grid.rows[at], amount) for at in rows), decimal)
+    rows = table.without_totals(grid, rows, ends, [amount], reader, notes)
+    index, places, amounts = LabelIndex(banks.labels), [], []
+    for at in rows:
+        debtor, creditor = (cell_at(grid.rows[at], column) for column in ends)
+        if debtor is None or creditor is None:
+            raise InputError(f"{grid.at(at)} has no {'debtor' if debtor is None else 'creditor'}")
+        places.append((index.find(debtor), index.find(creditor)))
+        value = reader.read(cell := cell_at(grid.rows[at], amount))
+        if value is None or value < 0:
+            what = f"{grid.at(at)}: the amount that {debtor!r} owes {creditor!r}"
+            raise InputError(f"{what} is negative: {reader.require(cell, what):g}")
+        if places[-1][0] == places[-1][1] >= 0:
+            raise InputError(f"{grid.at(at)}: bank {debtor!r} owes itself")
+        amounts.append(value)
+    index.check(grid.name)
+    ranks = None
+    if "rank" in columns:
+        cells = ((at, cell_at(grid.rows[at], columns["rank"])) for at in rows)
+        ranks = np.array([reader.require(cell, f"{grid.at(at)}: the rank") for at, cell in cells])
+    debtors, creditors = np.array(places, np.int64).reshape(-1, 2).T
+    return Claims(debtors, creditors, np.array(amounts), ranks)
+
+
+def _orientation(grid: Grid, corner: Any, rows: str | None, notes: list[str]) -> str:
+    word = re.search("|".join(_SIDES), header_key(corner))
+    stated = _SIDES[word[0]] if word else None
+    if rows and stated and rows != stated:
+        raise InputError(f"rows is {rows!r}, but the corner of {grid.name} says {corner!r}")
+    if not (rows or stated):
+        notes.append(
+            f"The rows of {grid.name} were taken to be debtors: each row owes each column. "
+            "If they are creditors, give --rows creditors."
+        )
+    return rows or stated or "debtors"
+
+
+def _places(name: str, side: str, cells: list[Any], index: LabelIndex, banks: Banks) -> Array:
+    places = np.array([index.find(cell) for cell in cells], np.int64)
+    index.check(name)
+    for bank in np.flatnonzero(np.bincount(places, minlength=1) > 1)[:1]:
+        raise InputError(f"{name} has more than one {side} for bank {banks.labels[bank]!r}")
+    return places
+
+
+def _read_matrix(
+    grid: Grid, header: int, banks: Banks, rows: str | None, decimal: str | None, remarks: Remarks
+) -> Claims:
+    index, titles = LabelIndex(banks.labels), grid.rows[header]
+    below = grid.rows[min(header + 1, len(grid.rows) - 1)]
+    if titles[0] is not None and len(below) == len(titles) + 1 and index.find(titles[0]) >= 0:
+        titles = grid.rows[header] = [None, *titles]  # R writes no corner cell
+    columns = [k for k, cell in enumerate(titles) if k and cell is not None]
+    if (
+        table.is_total(titles[columns[-1]])
+        and LabelIndex(banks.labels).find(titles[columns[-1]]) < 0
+    ):
+        remarks.notes.append(f"The last column of {grid.name} holds totals and was left out.")
+        columns.pop()
+    # The row labels stand just left of the first bank's column.
+    label = columns[0] - 1 if columns else 0
+    if len(columns) > 1 and re.search("|".join(_SIDES), header_key(titles[columns[0]])):
+        label = columns.pop(0)
+    lines = table.body(grid, header, columns, remarks.notes)
+    if not lines or not columns:
+        raise InputError(f"{grid.name} has a header but no rows")
+    reader = NumberReader(
+        grid, (cell_at(grid.rows[at], k) for at in lines for k in columns), decimal
+    )
+    last = cell_at(grid.rows[lines[-1]], label)
+    if last is None or (table.is_total(last) and LabelIndex(banks.labels).find(last) < 0):
+        lines = table.without_totals(grid, lines, [label], columns, reader, remarks.notes)
+    names = [cell_at(grid.rows[at], label) for at in lines]
+    if None in names:
+        raise InputError(f"{grid.at(lines[names.index(None)])} has no bank name")
+    across = _places(grid.name, "column", [titles[k] for k in columns], index, banks)
+    down = _places(grid.name, "row", names, index, banks)
+    values, blanks = np.zeros((len(lines), len(columns))), []
+    for i, at in enumerate(lines):
+        for j, column in enumerate(columns):
+            value = reader.read(cell := cell_at(grid.rows[at], column))
+            if value is not None and value >= 0:
+                values[i, j] = value
+            elif not is_missing(cell):
+                what = f"{grid.at(at)}: the entry of {names[i]!r} under {titles[column]!r}"
+                raise InputError(f"{what} is negative: {reader.require(cell, what):g}")
+            elif down[i] != across[j]:
+                blanks.append((i, column))
+    if blanks:
+        shown = [f"{label_of(names[i], False)}/{label_of(titles[k], False)}" for i, k in blanks[:6]]
+        remarks.warnings.append(
+            f"{len(blanks):,} empty or missing cells of {grid.name} were taken as zero "
+            f"(row/column): {', '.join(shown)}{', ...' if len(blanks) > 6 else '.'}"
+        )
+    for side, places in (("row", down), ("column", across)):
+        if absent := banks.named(np.setdiff1d(np.arange(len(banks)), places)):
+            remarks.warnings.append(
+                f"{grid.name} has no {side} for {listing(absent)}: taken as zero."
+            )
+    rows = _orientation(grid, titles[label], rows, remarks.notes)
+    i, j = np.nonzero(values)
+    for k in np.flatnonzero(down[i] == across[j])[:1]:
+        raise InputError(
+            f"{grid.at(lines[i[k]])}: bank {names[i[k]]!r} owes itself {values[i[k], j[k]]:g}"
+        )
+    debtors, creditors = (down[i], across[j]) if rows == "debtors" else (across[j], down[i])
+    order = np.lexsort((creditors, debtors))
+    return Claims(debtors[order], creditors[order], values[i, j][order], None, rows)
+
+
+def read_claims(
+    grids: list[Grid],
+    named: Mapping[str, str],
+    banks: Banks,
+    rows: str | None,
+    decimal: str | None,
+    remarks: Remarks,
+) -> Claims:
+    """The claims in the one grid that has them."""
+    grid, (header, columns) = table.one_sheet(
+        grids, lambda grid: _find_header(grid, named, banks), "--claims-sheet"
+    )
+    if columns:
+        return _read_list(grid, header, columns, banks, decimal, remarks.notes)
+    return _read_matrix(grid, header, banks, rows, decimal, remarks)
+
+
+def read_pairs(
+    grids: list[Grid], named: Mapping[str, str], banks: Banks, decimal: str | None, notes: list[str]
+) -> dict[tuple[Any, ...], float]:
+    """A list's amounts by (debtor, creditor). A matrix could not say which entries are open."""
+    listed = read_claims(grids, named, banks, None, decimal, Remarks(notes, []))
+    if listed.rows:
+        raise InputError(
+            f"{grids[0].name} must be a list with the columns debtor, creditor, amount"
+        )
+    pairs: dict[tuple[Any, ...], float] = {}
+    for *ends, amount in zip(listed.debtors, listed.creditors, listed.amounts, strict=True):
+        pairs[banks.named(ends)] = pairs.get(banks.named(ends), 0) + amount
+    return pairs

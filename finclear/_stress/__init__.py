@@ -1,0 +1,1 @@
+"""The questions of a stress test. Each is answered for both states."""

@@ -1,0 +1,71 @@
+"""Ranking banks by the harm that their failure does."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._batch import clear_many
+from .._clearing import bank_index
+from .._finite import solve
+from .._network import Network
+from .._types import Array
+from .scenario import ORDER, shocked
+
+
+def _impact(network: Network, external: Array) -> Any:
+    """The share of each creditor's capital that each debtor (in rows) can wipe out."""
+    net, n = network._flat().net, network.n_banks
+    owes = sparse.csr_array((network.amounts, (network.debtors, network.creditors)), shape=(n, n))
+    owes.eliminate_zeros()
+    owes.data /= np.maximum((external + net.due - net.total)[owes.indices], owes.data)
+    return owes.toarray() if 10 * owes.nnz > n * n else owes
+
+
+def _debt_rank(impact: Any, weight: Array, start: Array) -> Array:
+    """DebtRank of each row of `start`, in which each bank passes on its distress once."""
+    distress, fresh = start.copy(), start > 0
+    while fresh.any():
+        calm = distress == 0
+        distress = np.minimum(1, distress + (distress * fresh) @ impact)
+        fresh = calm & (distress > 0)
+    return np.asarray((distress - start) @ weight)
+
+
+def rank_systemic(network: Network, *, shock: Any = 0) -> pd.DataFrame:
+    """Let each bank in turn lose all its external assets, on top of `shock`, and rank the harm.
+
+    Returns
+    -------
+    DataFrame
+        A row a bank, the most harmful first. For each state: the *other* banks that it brings
+        down and the shortfall that it adds, its own included. `debt_rank` is the measure of
+        Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012): the share of the other banks'
+        capital that its default puts at risk, weighted by their interbank assets.
+
+    Examples
+    --------
+    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0], external_liabilities=[0, 8])
+    >>> rank_systemic(net)["defaults_greatest"].tolist()
+    [1, 0]
+    """
+    external, n = shocked(network, shock), network.n_banks
+    due, impact = network._flat().net.due, _impact(network, external)
+    bases = [solve(network, state, external) for state in ORDER]
+    banks = np.arange(n - network._terms.rest_of_world)
+    parts = []
+    for some in np.array_split(banks, 1 + n * n // 2**22):
+        start = np.zeros((some.size, n))
+        start[np.arange(some.size), some] = 1
+        columns = {}
+        for base in bases:
+            result = clear_many(network, base.state, external * (1 - start))
+            felled = result.defaulted & ~base.defaulted & (start == 0)
+            columns[f"defaults_{base.state}"] = felled.sum(axis=1)
+            columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
+        columns["debt_rank"] = _debt_rank(impact, due / (due.sum() or 1), start)
+        parts.append(pd.DataFrame(columns, index=bank_index(network._terms.banks.named(some))))
+    keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
+    table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")
+    return table[[*keys, "shortfall_least", "debt_rank"]]
