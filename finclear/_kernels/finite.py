@@ -64,7 +64,9 @@ def _solve_component(net: Segments, tol: Tolerances, run: Run, banks: Array) -> 
         spare, borders, blur = spare + system.cash[k], borders + base[k], blur + net.blur[bank]
         own, size = own + net.alpha[bank] * run.external[bank], size + net.total[bank]
     pressure = spare if up else -spare
-    stuck = closed and pressure <= tol.snap * borders
+    # Cash that vanishes beside the borders is still cash, if all the rest is in balance.
+    trickle = up and 0 < own <= tol.snap * borders and spare >= -tol.snap * borders
+    stuck = closed and pressure <= tol.snap * borders and not trickle
     doubt = closed and (borders > 0 or (up and spare > 0 and own == 0))
     doubt &= abs(spare) <= tol.tie * borders + blur
     solved = stuck or capped_flow(system, tol, bound, up, closed, level)
@@ -82,7 +84,8 @@ def _solve_component(net: Segments, tol: Tolerances, run: Run, banks: Array) -> 
             leaking += system.leak[k] * max(level[k], zero)
         move(net, tol, run, bank, target)
     # Cash is assets less a border, and a slow leak magnifies the rounding of that difference.
-    doubt |= leaking > 0 and moving / leaking * (tol.snap * borders / size) > tol.accuracy
+    error = moving / leaking * (tol.snap / 20 * borders / size) if leaking > 0 else zero
+    _mark(run.shaky, banks, error > tol.accuracy)
     _mark(run.stuck, banks, stuck)
     if doubt:
         _mark(run.near_tie, banks, True)
@@ -90,10 +93,10 @@ def _solve_component(net: Segments, tol: Tolerances, run: Run, banks: Array) -> 
 
 
 @kernel
-def solve_round(net: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
+def _solve_round(net: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
     """Solve each component of the active graph on `banks`, debtors first."""
     for bank in banks:
-        s, run.stuck[bank] = run.at[bank], False
+        s, run.stuck[bank], run.shaky[bank] = run.at[bank], False, False
         if s >= 0:
             run.start[bank], run.stop[bank] = net.span_start[s], net.span_stop[s]
             run.space[0, bank] = UNSEEN
@@ -125,7 +128,7 @@ def _any_tied(net: Segments, tol: Tolerances, run: Run, banks: Array, solvent: b
 def _clear_group(net: Segments, tol: Tolerances, run: Run, banks: Array, up: bool) -> bool:
     """Clear a strongly connected group whose debtors outside it are already cleared."""
     restart(net, tol, run, banks, up)
-    patience, failures, quiet, rested = 1, 0, 0, -1
+    patience, failures, quiet, sweeps, rested = 1, 0, 0, 0, -1
     while True:
         changes = run.flags[CHANGES]
         sweep(net, tol, run, banks)
@@ -134,36 +137,40 @@ def _clear_group(net: Segments, tol: Tolerances, run: Run, banks: Array, up: boo
                 return True
             run.flags[LENIENT] = True
         quiet = quiet + 1 if run.flags[CHANGES] == changes else 0
-        # Exact sweeps only lengthen the denominators.
-        if quiet >= patience << failures or (tol.tie == 0 and quiet > 0):
-            rested, quiet, patience = run.flags[CHANGES], 0, min(2 * patience, _PATIENCE)
-            if not solve_round(net, tol, run, banks):
+        sweeps += 1
+        wait = patience << failures if tol.tie > 0 else 1  # exact sweeps lengthen denominators
+        if quiet >= wait or sweeps >= 8 * wait:
+            # Wait longer next time only if the later sweeps brought news.
+            patience = min(2 * patience, _PATIENCE) if sweeps > quiet + 1 else (patience + 1) // 2
+            rested, quiet, sweeps = run.flags[CHANGES], 0, 0
+            if not _solve_round(net, tol, run, banks):
                 rested, failures = -1, failures + 1
                 if failures > _FAILURES:
                     return False
 
 
-@kernel
-def _clear_least(net: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
-    """Without default costs, try from above first: it takes far fewer rounds.
-
-    Two clearing states then differ by money going round a closed component. If none is left
-    that could be drained, the greatest state is the least.
-    """
+@leaf
+def _has_costs(net: Segments, banks: Array) -> bool:
     costs = False
     for bank in banks:
         costs |= net.alpha[bank] < 1 or net.beta[bank] < 1
-    if not costs and _clear_group(net, tol, run, banks, False):
-        unique = not _any_tied(net, tol, run, banks, True)
-        for bank in banks:
-            unique &= not (run.stuck[bank] or run.near_tie[bank])
-            # On a border the way down and the way up differ, and floats cannot tell which applies.
-            s, band = run.at[bank], tol.tie * run.paid[bank] + net.blur[bank]
-            unique &= s < 0 or tol.tie == 0 or run.paid[bank] < net.high[s] - band
-        if unique:
-            run.flags[UP] = True
-            return True
-    return _clear_group(net, tol, run, banks, True)
+    return costs
+
+
+@leaf
+def _is_least(net: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
+    """Whether the greatest state just found for `banks`, which have no costs, is the least too.
+
+    Two states differ by money going round a closed component. So it is, unless one is left that
+    could be drained.
+    """
+    for bank in banks:
+        s, band = run.at[bank], tol.tie * run.paid[bank] + net.blur[bank]
+        # On a border the way down and the way up differ, and floats cannot tell which applies.
+        on_border = s >= 0 and tol.tie > 0 and run.paid[bank] >= net.high[s] - band
+        if run.stuck[bank] or run.near_tie[bank] or on_border:
+            return False
+    return not _any_tied(net, tol, run, banks, True)
 
 
 @kernel
@@ -190,13 +197,17 @@ def clear_rows(
                 settle(net, tol, run, banks)
                 continue
             _mark(run.waiting, banks, False)
-            if not (
-                _clear_least(net, tol, run, banks)
-                if least
-                else _clear_group(net, tol, run, banks, least)
-            ):
+            # From above takes far fewer rounds: a tenth, on a dry system with ranks.
+            up = least and _has_costs(net, banks)
+            while True:
+                solved = _clear_group(net, tol, run, banks, up)
+                if up == least or (solved and _is_least(net, tol, run, banks)):
+                    break
+                up = True
+            if not solved:
                 return row
             _mark(run.waiting, banks, True)
+        run.flags[UP] = least
         residual[row] = read_assets(net, tol, run, assets[row])
         if tol.tie > 0:
             if not residual[row] <= tol.accuracy:

@@ -98,20 +98,29 @@ def index_creditors(net: Segments) -> None:
 
 @kernel
 def group_banks(start: Array, stop: Array, creditor: Array) -> tuple[Array, Array]:
-    """Return ``order`` and ``groups``. Within a group banks keep their order, for the cache."""
+    """Return ``order`` and ``groups``.
+
+    A thin group is listed depth first, so that one sweep goes all the way round a ring. In any
+    other the banks keep their order, which suits the cache.
+    """
     banks = start.size
-    order, ends = components(start, stop, creditor, np.arange(banks))
+    found, ends = components(start, stop, creditor, np.arange(banks))
     count = ends.size - 1
-    group, groups = np.empty(banks, np.int64), np.empty(count + 1, np.int64)
-    for c in range(count + 1):
-        groups[count - c] = banks - ends[c]
-    for c in range(count):
-        for k in range(ends[c], ends[c + 1]):
-            group[order[k]] = count - 1 - c
+    order, group = np.empty(banks, np.int64), np.full(banks, -1)
+    groups = np.zeros(count + 1, np.int64)
+    for g in range(count):
+        members, edges = found[ends[count - 1 - g] : ends[count - g]], 0
+        groups[g + 1] = groups[g] + members.size
+        for bank in members:
+            edges += stop[bank] - start[bank]
+        for k in range(members.size):
+            order[groups[g] + k] = members[k]
+            group[members[k]] = g if edges > 5 * members.size else -1
     place = groups.copy()
     for bank in range(banks):
-        order[place[group[bank]]] = bank
-        place[group[bank]] += 1
+        if group[bank] >= 0:
+            order[place[group[bank]]] = bank
+            place[group[bank]] += 1
     return order, groups
 
 

@@ -81,9 +81,6 @@ def solve(system: Flows, level: Array) -> bool:
     return True
 
 
-@overload(solve)
+@overload(solve, jit_options={"error_model": "numpy"}, strict=False)
 def _solve_compiled(system: Any, level: Any) -> Any:
-    def implementation(system: Any, level: Any) -> Any:
-        return solve_floats(system, level)
-
-    return implementation
+    return solve_floats

@@ -26,6 +26,7 @@ class Run(NamedTuple):
     solvent: Array
     near_tie: Array
     stuck: Array  # in a closed component that nothing moved
+    shaky: Array  # in a component whose leak is too slow for the rounding of its cash
     flags: Array
     # Work arrays
     waiting: Array
@@ -42,11 +43,11 @@ class Run(NamedTuple):
 def new_run(net: Segments, floor: Array) -> Run:
     """Allocate the state for one scenario at a time."""
     n, number = net.total.size, net.total.dtype
-    marks, counts = np.zeros((4, n + 1), np.bool_), np.zeros((7, n + 1), np.int64)
+    marks, counts = np.zeros((5, n + 1), np.bool_), np.zeros((7, n + 1), np.int64)
     counts[2, :] = -1
     return Run(
         np.zeros(n, number), floor, np.zeros(n, number), np.zeros(net.low.size, number),
-        counts[0], marks[0], marks[1], marks[2], np.zeros(3, np.int64), marks[3], counts[1],
+        counts[0], marks[0], marks[1], marks[2], marks[3], np.zeros(3, np.int64), marks[4], counts[1],
         counts[2], counts[3], counts[4], search_space(n), counts[5], counts[6],
     )  # fmt: skip
 
@@ -70,7 +71,8 @@ def restart(net: Segments, tol: Tolerances, run: Run, banks: Array, up: bool) ->
     for bank in banks:
         run.paid[bank] = run.floor[bank] if up else net.total[bank]
         run.solvent[bank] = not up or net.total[bank] == 0
-        run.at[bank], run.near_tie[bank], run.stuck[bank] = -1, False, False
+        run.at[bank] = -1
+        run.near_tie[bank] = run.stuck[bank] = run.shaky[bank] = False
         set_shares(net, tol, run.share, bank, run.paid[bank])
 
 

@@ -17,7 +17,7 @@ def read_assets(net: Segments, tol: Tolerances, run: Run, assets: Array) -> Numb
         covered = gross - total >= -tol.tie * total
         assets[bank] = gross if covered or run.solvent[bank] else available(net, run, bank, inflow)
         if total > 0:
-            run.near_tie[bank] |= abs(gross - total) <= tie_band(net, tol, bank)
+            run.near_tie[bank] |= run.shaky[bank] or abs(gross - total) <= tie_band(net, tol, bank)
             owed = total if covered or run.solvent[bank] else max(assets[bank], run.floor[bank])
             size = assets[bank] + net.due[bank] + total
             residual = max(residual, abs(owed - run.paid[bank]) / size)
