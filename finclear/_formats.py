@@ -23,7 +23,8 @@ def percent(value: float, digits: int = 4) -> str:
 
 def plus_minus(estimate: Any, show: Any = figure) -> str:
     """An estimate with its standard error."""
-    return f"{show(estimate)} ± {show(float(f'{estimate.standard_error:.2g}'))}"
+    error = show(float(f"{estimate.standard_error:.2g}"))
+    return f"{show(estimate)} ± {error.removesuffix('.00')}"
 
 
 def _cell(column: str, value: Any) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import finclear as fc
+from finclear._batch import Window
+from finclear._team import Team
 
 STATES = ("least", "greatest")
 ROOT = Path(__file__).resolve().parents[1]
@@ -122,3 +124,14 @@ def assert_clears(net, result, external=None):
     assert (outside >= -1e-9 * debts).all()
     assert (outside <= net.external_liabilities + 1e-9 * debts).all()
     assert result.residual <= 1e-10
+
+
+def many(net, state):
+    """The network's own scenario, often enough to take the vector path."""
+    return fc.clear_many(net, state, np.tile(net.external_assets, (19, 1)))
+
+
+def swept(net, state, external):
+    """How many rows of `external` the vector sweeps prove, without the finite method."""
+    window = Window(net, external, "external_assets", 0, Team(1))
+    return window.clear(state, np.empty_like(external), np.empty(len(external)))[1]

@@ -116,7 +116,7 @@ _NETWORK = {
     "prior": ("--prior", {"metavar": "FILE", "help": "Weights for maximum entropy, as a list of claims."}),
     "known": ("--known", {"metavar": "FILE", "help": "Claims that are known, as a list."}),
     "decimal": ("--decimal", {"type": _choice(".", ","), "help": "The decimal mark, if it is unclear."}),
-    "encoding": ("--encoding", {"help": "Of text files, if it is guessed wrong."}),
+    "encoding": ("--encoding", {"help": "Of text files that are not Unicode."}),
     "sheet": ("--sheet", {"help": "The sheet of BANKS, if several would do."}),
     "claims_sheet": ("--claims-sheet", {"help": "The sheet of CLAIMS, if several would do."}),
 }  # fmt: skip

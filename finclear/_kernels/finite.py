@@ -4,7 +4,6 @@ Each round ends at the answer or takes a bank past a border or into (out of) sol
 ever moves back, so the number of rounds is finite.
 """
 
-import numpy as np
 
 from .._types import Array
 from .capped import capped_flow

@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -65,7 +66,10 @@ def _check_cells(name: str, count: int) -> None:
 
 
 def _decode(name: str, data: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((kind for mark, kind in _MARKS if data.startswith(mark)), None)
+    encoding = next((kind for mark, kind in _MARKS if data.startswith(mark)), encoding)
+    if b"\0" not in data[:4096]:
+        with suppress(UnicodeError):  # other text is all but never valid UTF-8 by chance
+            return data.decode()
     if encoding is None and 4 * data[:4096].count(0) > len(data[:4096]):
         encoding = "utf-16-le" if data[1:4096:2].count(0) > data[:4096:2].count(0) else "utf-16-be"
     try:
@@ -110,7 +114,11 @@ def _separator(text: str) -> str:
 
 def _from_text(name: str, data: bytes, encoding: str | None, notes: list[str]) -> Grid:
     text = _decode(name, data, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text or text.lstrip()[:1] in ("{", "[") or text.startswith(("%PDF", "<?xml", "<!")):
+    if "\0" in text:
+        raise InputError(
+            f"{name} has NUL bytes, so it is damaged or not text; save it as CSV again"
+        )
+    if text.lstrip()[:1] in ("{", "[") or text.startswith(("%PDF", "<?xml", "<!")):
         raise InputError(f"{name} is not a table; save it as CSV, Excel or Parquet")
     declared = re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text

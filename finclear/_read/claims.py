@@ -13,7 +13,7 @@ from .._types import Array
 from . import table
 from .cells import Grid
 from .table import NoTable, cell_at
-from .values import LabelIndex, NumberReader, header_key, is_missing, label_of
+from .values import LabelIndex, NumberReader, header_key, is_missing, is_number, label_of
 
 ALIASES = {
     "debtor": ("borrower", "debtors"),
@@ -56,9 +56,11 @@ def _find_header(grid: Grid, named: Mapping[str, str], banks: Banks) -> tuple[in
         return matches.index(found), {role: column for role, (column, _) in found.items()}
     index = LabelIndex(banks.labels)
     for row in top if len(found) < 2 else ():
-        heads = [cell for cell in grid.rows[row][1:] if cell is not None]
+        heads = [cell for cell in grid.rows[row] if cell is not None]
         known = sum(index.find(cell) >= 0 for cell in heads)
-        if 2 * known >= len(heads) > 0 and (known > 1 or len(grid.rows[row]) <= 3):
+        if 2 * known >= len(heads) - 1 and known >= min(
+            2, len(banks), len(grid.rows[row]) - 1 or 2
+        ):
             return row, {}
     raise NoTable(
         f"{grid.name} is neither a list with the columns debtor, creditor and amount, nor a matrix "
@@ -123,24 +125,34 @@ def _places(name: str, side: str, cells: list[Any], index: LabelIndex, banks: Ba
     return places
 
 
+def _matrix_columns(
+    grid: Grid, header: int, banks: Banks, notes: list[str]
+) -> tuple[int, list[int]]:
+    """The column that names the rows, and the columns of amounts."""
+    index, titles, below = LabelIndex(banks.labels), grid.rows[header], grid.rows[header + 1 :]
+    if below and len(below[0]) == len(titles) + 1 and index.find(titles[0]) >= 0:
+        titles = grid.rows[header] = [None, *titles]  # R writes no corner cell
+    others = [k for k, cell in enumerate(titles) if cell is None or index.find(cell) < 0]
+    label = max(others or [0], key=lambda k: sum(index.find(cell_at(row, k)) >= 0 for row in below))
+    columns = []
+    for k, title in enumerate(titles):
+        if k in others and k != label:
+            if table.is_total(title):
+                notes.append(f"The column {title!r} of {grid.name} holds totals and was left out.")
+                continue
+            if not any(is_number(cell_at(row, k)) for row in below):
+                continue
+            if title is None:
+                raise InputError(f"{grid.at(header)}: column {k + 1} has amounts but no bank name")
+        columns += [] if k == label else [k]
+    return label, columns
+
+
 def _read_matrix(
     grid: Grid, header: int, banks: Banks, rows: str | None, decimal: str | None, remarks: Remarks
 ) -> Claims:
+    label, columns = _matrix_columns(grid, header, banks, remarks.notes)
     index, titles = LabelIndex(banks.labels), grid.rows[header]
-    below = grid.rows[min(header + 1, len(grid.rows) - 1)]
-    if titles[0] is not None and len(below) == len(titles) + 1 and index.find(titles[0]) >= 0:
-        titles = grid.rows[header] = [None, *titles]  # R writes no corner cell
-    columns = [k for k, cell in enumerate(titles) if k and cell is not None]
-    if (
-        table.is_total(titles[columns[-1]])
-        and LabelIndex(banks.labels).find(titles[columns[-1]]) < 0
-    ):
-        remarks.notes.append(f"The last column of {grid.name} holds totals and was left out.")
-        columns.pop()
-    # The row labels stand just left of the first bank's column.
-    label = columns[0] - 1 if columns else 0
-    if len(columns) > 1 and re.search("|".join(_SIDES), header_key(titles[columns[0]])):
-        label = columns.pop(0)
     lines = table.body(grid, header, columns, remarks.notes)
     if not lines or not columns:
         raise InputError(f"{grid.name} has a header but no rows")
@@ -201,8 +213,12 @@ def read_claims(
         grids, lambda grid: _find_header(grid, named, banks), "--claims-sheet"
     )
     if columns:
-        return _read_list(grid, header, columns, banks, decimal, remarks.notes)
-    return _read_matrix(grid, header, banks, rows, decimal, remarks)
+        claims = _read_list(grid, header, columns, banks, decimal, remarks.notes)
+    else:
+        claims = _read_matrix(grid, header, banks, rows, decimal, remarks)
+    if claims.amounts.size == 0:
+        remarks.warnings.append(f"{grid.name} has no claims.")
+    return claims
 
 
 def read_pairs(

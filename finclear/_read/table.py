@@ -14,7 +14,8 @@ _TOTAL = re.compile(
     r"(grand|sub|column|row)?(total|totals|totale|totaal|sum|summe|suma|somme|gesamt|insgesamt)"
     r"(all|allbanks|banks|system|sum|assets|claims|liabilities|debts)?|all|allbanks"
 )
-_REMARK = re.compile(r"[#*(]|//|(sources?|notes?|quelle)\b|\S+(\s+\S+){3}|.*: ", re.IGNORECASE)
+_MARKED = re.compile(r"[#*]|//|```|(sources?|notes?|quelle)\b", re.IGNORECASE)
+_SENTENCE = re.compile(r"\(|\S+(\s+\S+){3}|.*: ")
 Found = TypeVar("Found")
 
 
@@ -91,30 +92,47 @@ def is_total(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(header_key(cell)))
 
 
+def _skip_units(grid: Grid, header: int, amounts: Sequence[int], notes: list[str]) -> int:
+    """The row at which the data starts: a row of units may stand under the header."""
+    row = grid.rows[header + 1] if header + 1 < len(grid.rows) else [0]
+    units = {cell_at(row, column) for column in amounts if not is_missing(cell_at(row, column))}
+    if not (units and is_missing(row[0])) or any(map(is_number, row)):
+        return header + 1
+    if len(units) > 1:
+        raise InputError(
+            f"{grid.at(header + 1)} gives different units: {listing(sorted(map(str, units)))}"
+        )
+    notes.append(f"{grid.at(header + 1)} was taken as the unit: {units.pop()!r}.")
+    return header + 2
+
+
 def body(grid: Grid, header: int, amounts: Sequence[int], notes: list[str]) -> list[int]:
-    """The rows below `header`, without remarks and repeats of the header."""
-    titles, rows = grid.rows[header], list[int]()
-    width = max(k for k, cell in enumerate(titles) if cell is not None) + 1
-    for at in range(header + 1, len(grid.rows)):
+    """The rows below `header`, without units, remarks and repeats of the header."""
+    titles, rows, end = grid.rows[header], list[int](), len(grid.rows)
+
+    def words(at: int) -> list[str]:
         row = grid.rows[at]
-        if row == titles or (rows and row in grid.rows[max(0, header - 5) : header]):
+        return [] if any(map(is_number, row)) else [str(cell) for cell in row if cell is not None]
+
+    # Sentences below the table and apart from it are remarks, as is anything marked as one.
+    for at in range(end - 1, header + 1, -1):
+        if len(text := words(at)) != 1:
+            break
+        if grid.lines[at] > grid.lines[at - 1] + 1 and _SENTENCE.match(text[0]):
+            end = at
+    for at in range(_skip_units(grid, header, amounts, notes), len(grid.rows)):
+        row = grid.rows[at]
+        if row == titles:
             continue
-        if not any(is_number(cell_at(row, column)) for column in amounts):
-            first = next(cell for cell in row if cell is not None)
-            text = isinstance(first, str) and not any(map(is_number, row))
-            apart = grid.lines[at] > grid.lines[at - 1] + 1 or not rows or rows[-1] != at - 1
-            marked = text and first.lower().startswith(("#", "*", "source", "note"))
-            if marked or (
-                text and apart and len(row) - row.count(None) == 1 and _REMARK.match(first)
-            ):
-                notes.append(f"{grid.at(at)} was taken as a remark: {first[:40]!r}.")
-                continue
-        if grid.separator and any(cell is not None for cell in row[max(width, len(titles)) :]):
+        if at >= end or (isinstance(row[0], str) and _MARKED.match(row[0]) and words(at)):
+            notes.append(f"{grid.at(at)} was taken as a remark: {words(at)[0][:40]!r}.")
+        elif grid.separator and any(cell is not None for cell in row[len(titles) :]):
             raise InputError(
                 f"{grid.at(at)} has {len(row)} cells, but the header has {len(titles)}; a name or "
                 f"number that contains {grid.separator!r} must be in quotes"
             )
-        rows.append(at)
+        else:
+            rows.append(at)
     return rows
 
 

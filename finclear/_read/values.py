@@ -30,7 +30,6 @@ _MISSING = {
     "…",
 }
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_PLAIN = re.compile(r"-?\d+", re.ASCII)
 _CURRENCY = re.compile(r"^(-?)(?:[€$£¥]|EUR|USD|GBP|CHF) ?| ?(?:[€$£¥]|EUR|USD|GBP|CHF)$")
 
 
@@ -113,8 +112,8 @@ class NumberReader:
         """The finite number in `cell`, or None if it holds something else."""
         if isinstance(cell, str):
             style = _STYLES[self._mark]
-            text = cell if _PLAIN.fullmatch(cell) or style.fullmatch(cell) else _bare(cell)
-            if text is not cell and not style.fullmatch(text):
+            text = cell
+            if not (style.fullmatch(text) or style.fullmatch(text := _bare(cell))):
                 return None
             for mark in (" ", "'", "’", "," if self._mark == "." else "."):
                 text = text.replace(mark, "")
