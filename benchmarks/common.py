@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 import finclear as fc
 
 
@@ -17,6 +19,26 @@ def network(work):
         alpha=work.alpha,
         beta=work.beta,
     )
+
+
+def traded_system(work):
+    """`work` after a 7% shock, and a claim and a buyer for which a trade exists.
+
+    A bank is added that owes only the buyer and holds one claim, on the bank in deepest default.
+    """
+    n, cash = work.external_assets.size, work.external_assets * 0.93
+    recovery = fc.clear(network(work), "least", cash).recovery
+    debtor, buyer = recovery.argmin(), np.argmax(cash * (np.arange(n) != recovery.argmin()))
+    amount = np.median(work.amounts)
+    extended = work._replace(
+        debtors=np.append(work.debtors, [n, debtor]),
+        creditors=np.append(work.creditors, [buyer, n]),
+        amounts=np.append(work.amounts, [amount, amount]),
+        ranks=np.append(work.ranks, [0, 0]),
+        external_assets=np.append(cash, 0),
+        external_liabilities=np.append(work.external_liabilities, 0),
+    )
+    return network(extended), work.amounts.size + 1, int(buyer)
 
 
 def race(*contestants, rounds=5):

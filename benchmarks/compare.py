@@ -1,0 +1,247 @@
+"""Print finclear beside the baselines, measured in the same run.
+
+    python -m benchmarks.compare [SECTION ...] [--eba FILE] [--write]
+
+With --write, the sections that were run replace their tables in docs/speed.md.
+"""
+
+import argparse
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import finclear as fc
+
+from . import baselines, workloads
+from .common import network, race, traded_system
+
+ROOT = Path(__file__).resolve().parents[1]
+ITERATIONS = (baselines.numpy_iteration, baselines.numba_iteration)
+EBA_COLUMNS = {
+    "bank": "Bank Number and Name",
+    "total_assets": "Assets",
+    "capital": "w_i",
+    "interbank_assets": "EAD",
+    "interbank_liabilities": "EAD",
+}
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def seconds(value):
+    unit, name = next((u, n) for u, n in ((1, "s"), (1e-3, "ms"), (0, "µs")) if value >= u)
+    return f"{float(f'{value / (unit or 1e-6):.3g}'):g} {name}"
+
+
+def require(condition, what):
+    if not condition:
+        raise SystemExit(f"wrong answer: {what}")
+
+
+def machine(_):
+    features = llvm.get_host_cpu_features()
+    vectors = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "SSE")
+    return (
+        f"{platform.system()} on {platform.machine()}, processor {llvm.get_host_cpu_name()} with "
+        f"{vectors.upper()}, {os.cpu_count()} cores. Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, Numba {numba.__version__}."
+    )
+
+
+def batches(_):
+    rows, ratios = [], []
+    for name, (build, state, count) in workloads.BATCHES.items():
+        work = build()
+        net, external = network(work), workloads.shocked_assets(work, count)
+        mine = [partial(fc.clear_many, net, state, external, threads=k) for k in (1, 2)]
+        theirs = [partial(solve, work, external, state) for solve in ITERATIONS]
+        times, answers = race(*theirs, *mine * 3, rounds=7)
+        error = max(np.abs(answers[2].assets / answer - 1).max() for answer in answers[:2])
+        require(error < 1e-9, name)
+        one, two = min(times[2::2]), min(times[3::2])
+        ratios.append(min(times[:2]) / one)
+        each = [seconds(t / count) for t in (*times[:2], one)]
+        ties = answers[2].near_tie.any(axis=1).sum()
+        rows.append([name, *each, f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{error:.0e}", ties])
+    rows.append(["geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()):.1f}x", "", "", ""])
+    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Error", "Ties"]
+    return table(header, rows)
+
+
+def eba(path):
+    return fc.Network.from_balance_sheets(path, columns=EBA_COLUMNS, alpha=0.9, beta=0.9)
+
+
+def simulate(options):
+    if options.eba is None:
+        return None
+    net, count = eba(options.eba), 100_000
+    work = workloads.Workload(
+        net.debtors, net.creditors, net.amounts, np.zeros(net.n_claims, int),
+        net.external_assets, net.external_liabilities, 0.9, 0.9,
+    )  # fmt: skip
+    model = fc.LogNormal(volatility=0.02, correlation=0.5)
+    draw = partial(workloads.shocked_assets, work, count, volatility=0.02, correlation=0.5)
+    external = draw()
+    times, answers = race(
+        draw,
+        *(partial(f, work, external, state) for state in ("least", "greatest") for f in ITERATIONS),
+        partial(fc.simulate, net, model, scenarios=count, seed=1, threads=1),
+    )
+    error = np.abs(fc.clear_many(net, "least", external).assets / answers[2] - 1).max()
+    require(error < 1e-9 and abs(answers[-1].least.mean_defaults - 2.65) < 0.08, "simulate")
+    theirs = times[0] + min(times[1:3]) + min(times[3:5])
+    row = [seconds(theirs / count), seconds(times[-1] / count), f"{theirs / times[-1]:.1f}x"]
+    return table(["NumPy's shocks, then the faster baseline twice", "`simulate`", "Gain"], [row])
+
+
+def single(_):
+    rows = []
+    for name in ("dense100", "sparse1k"):
+        work = workloads.BATCHES[name][0]()
+        net, theirs, mine, gains = network(work), 0, 0, []
+        for row in workloads.shocked_assets(work, 20):
+            lp = partial(baselines.linear_program, work, row[None])
+            times, answers = race(lp, *[partial(fc.clear, net, "greatest", row)] * 5)
+            require(np.abs(answers[1].assets / answers[0] - 1).max() < 1e-9, name)
+            theirs, mine = theirs + times[0] / 20, mine + min(times[1:]) / 20
+            gains.append(times[0] / min(times[1:]))
+        gain = f"{theirs / mine:.0f}x (at worst {min(gains):.0f}x)"
+        rows.append([name, "`linear_program`", seconds(theirs), seconds(mine), gain])
+    baselines.numba_iteration(work, work.external_assets[None], "least")  # compiles it
+    for classes in (1, 3):
+        work = workloads.dry_system(2000, 5, classes=classes)
+        iterate = partial(baselines.numba_iteration, work, work.external_assets[None])
+        (theirs,), _ = race(partial(iterate, "least"), rounds=1)
+        (mine,), (result,) = race(partial(fc.clear, network(work), "least"))
+        require(result.residual < 1e-12, "dry system")
+        name, gain = f"`dry_system(2000, 5, classes={classes})`", f"{theirs / mine:.0f}x"
+        rows.append([name, "`numba_iteration`", seconds(theirs), seconds(mine), gain])
+    return table(["Work", "Baseline", "Its time", "`clear`", "Gain"], rows)
+
+
+def flooding(_):
+    rows, first = [], None
+    for banks in (50, 100, 200, 400, 800):
+        work = workloads.banking_system(banks, 10)
+        net, cash = network(work), work.external_assets * 0.93
+        (time,), (result,) = race(partial(fc.clear, net, "least", cash, method="flooding"), rounds=3)
+        require(not result.near_tie.any(), "flooding")
+        bound = (banks + net.n_claims) * (banks**3 + net.n_claims)
+        first = first or (time, bound)
+        growth = f"{time / first[0]:,.0f}x", f"{bound / first[1]:,.0f}x"
+        rows.append([banks, f"{len(result.trace):,}", seconds(time), *growth])
+    return table(["Banks", "Steps", "Time", "Growth", "Growth of the paper's bound"], rows)
+
+
+def trades(_):
+    net, claim, buyer = traded_system(workloads.banking_system(1000, 10))
+    dry = network(workloads.dry_system(1000, 5, cash=0))
+    half = {bank: (fc.clear(dry, "greatest").assets[bank] / 2, np.inf) for bank in range(10)}
+    other = int(np.flatnonzero(fc.clear(net, "least").defaulted[net.debtors])[0])
+    work = {
+        "`best_trade`, where one exists": (net, partial(fc.best_trade, net, claim, buyer), True),
+        "`best_trade`, where none does": (net, partial(fc.best_trade, net, other, buyer), False),
+        "`clear_in_ranges`, ten banks": (net, partial(fc.clear_in_ranges, net, dict.fromkeys(range(10), (0.01, np.inf))), True),
+        "`clear_in_ranges`, ten banks of a dry system": (dry, partial(fc.clear_in_ranges, dry, half), True),
+    }  # fmt: skip
+    rows = []
+    for name, (system, call, exists) in work.items():
+        (mine, base), (answer, _) = race(call, partial(fc.clear, system, "least"), rounds=20)
+        require(bool(answer) == exists, name)
+        rows.append([name, seconds(mine), seconds(base), f"{mine / base:.1f}"])
+    return table(["On 1,000 banks", "Time", "One `clear`", "Ratio"], rows)
+
+
+def in_child(code, *arguments):
+    """Run `code` in a fresh process. Return the seconds that it reports, and its peak in GiB."""
+    start = "import sys, numpy as np, finclear as fc; from benchmarks.compare import *; took = 0\n"
+    # Unlike getrusage, this peak does not start at the parent's.
+    peak = "re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]"
+    command = [sys.executable, "-c", f"{start}{code}\nprint([took, int({peak}) / 2**20])"]
+    return json.loads(subprocess.check_output([*command, *map(str, arguments)], cwd=ROOT))
+
+
+def scale(options):
+    rows = []
+
+    def measure(name, prepare, call, *arguments, rounds=1):
+        took, peak = in_child(f"{prepare}\n(took,), _ = race(lambda: {call}, rounds={rounds})", *arguments)
+        rows.append([name, seconds(took), f"{peak:.2f} GiB"])
+
+    for banks in (100_000, 1_000_000):
+        prepare = f"w = workloads.banking_system({banks}, 10); e = workloads.shocked_assets(w, 1)[0]"
+        name = f"Build and clear `banking_system({banks:_}, 10)`"
+        measure(name, prepare, "fc.clear(network(w), 'least', e)", rounds=4)
+    for count in (100_000, 10_000_000) if options.eba else ():
+        prepare = "net = eba(sys.argv[1]); model = fc.LogNormal(volatility=0.02, correlation=0.5)"
+        call = f"fc.simulate(net, model, scenarios={count}, seed=1)"
+        measure(f"`simulate`, {count:,} EBA scenarios, all cores", prepare, call, options.eba)
+    with tempfile.TemporaryDirectory() as folder:
+        size, path = np.random.default_rng(0).lognormal(5, 1, 5000), Path(folder, "banks.csv")
+        header = "bank,total_assets,capital,interbank_assets,interbank_liabilities"
+        columns = [np.arange(5000), size, size / 25, size / 5, size / 5]
+        np.savetxt(path, np.transpose(columns), "%.10g", ",", header=header, comments="")
+        call = "fc.explain(fc.Network.from_balance_sheets(sys.argv[1], beta=0.9), shock=0.1)"
+        measure("5,000 banks, all in default, from file to both states", "", call, path)
+    return table(["Work", "Time", "Peak memory"], rows)
+
+
+def start_up(_):
+    def python(*words, **variables):
+        command, env = [sys.executable, *words], os.environ | variables
+        return partial(subprocess.run, command, env=env, cwd=ROOT, check=True, capture_output=True)
+
+    example = ["simulate", "docs/examples/banks.csv", "--volatility", "0.02"]
+    with tempfile.TemporaryDirectory() as cache:
+        demo, more = (python("-m", "finclear", *w, NUMBA_CACHE_DIR=cache) for w in (["demo"], example))
+        cold, _ = race(demo, more, rounds=1)
+        imports = python("-c", "import numba, pandas, scipy.sparse")
+        warm, _ = race(demo, imports, python("-m", "finclear", "--help"))
+    names = [
+        "First `finclear demo`, which compiles the finite method",
+        "First `finclear simulate` after it, which compiles the vector sweeps",
+        "`finclear demo`",
+        '`python -c "import numba, pandas, scipy.sparse"`',
+        "`finclear --help`",
+    ]
+    return table(["Command", "Time"], zip(names, map(seconds, cold + warm), strict=True))
+
+
+SECTIONS = {f.__name__: f for f in (machine, batches, simulate, single, scale, flooding, trades, start_up)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--eba", type=os.path.abspath, help="the EBA 2011 table; see docs/speed.md")
+    parser.add_argument("--write", action="store_true", help="update docs/speed.md")
+    options, page = parser.parse_args(), ROOT / "docs" / "speed.md"
+    for name in set(options.sections) - SECTIONS.keys():
+        parser.error(f"there is no section {name!r}")
+    with threadpool_limits(1):
+        for name in options.sections or SECTIONS:
+            text = SECTIONS[name](options)
+            print(f"{name}:\n{text or 'skipped; it needs --eba'}\n", flush=True)
+            if options.write and text:
+                head, rest = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")
+                tail = re.split("<!-- end -->", rest, maxsplit=1)[1]
+                page.write_text(f"{head}<!-- {name} -->\n{text}\n<!-- end -->{tail}", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
