@@ -65,7 +65,7 @@ class Window:
         def where(at: int) -> str:
             return f"{banks.of(at % len(banks))} in scenario {first + at // len(banks)}"
 
-        self.external = frozen(np.require(as_floats(rows, name, where), requirements="CAE"))
+        self.external = frozen(np.require(as_floats(rows, name, where), None, ["C", "A", "E"]))
         need, scale = net.total - net.due, 1 / np.maximum(net.total + net.due, 1e-300)
         stress, most = np.empty(len(rows)), np.nextafter(LARGEST, np.inf)
 
@@ -76,20 +76,20 @@ class Window:
         team.run(rank)
         if np.isnan(stress).any():
             check_range(self.external, name, where, 0, LARGEST)
-        order = np.argsort(stress)
-        padded = np.append(np.repeat(order[:1], -len(rows) % SINGLES), order)
+        order = np.argsort(-stress)  # the slowest first, so that threads finish together
+        padded = np.append(order, np.repeat(order[-1:], -len(rows) % SINGLES))
         self._blocks = padded.reshape(-1, 2, DOUBLES)
 
     def clear(self, state: str, assets: Array, residual: Array) -> tuple[dict[int, Array], int]:
         """Fill `assets` and `residual`. Return the near ties, and how many the sweeps proved."""
         plan = plan_for(self.network, state) if len(assets) >= FEWEST else None
-        near_ties: dict[int, Array] = {}
+        near_ties, taken = dict[int, Array](), np.zeros(1, np.int64)
 
-        def sweep(member: int, members: int) -> None:
+        def sweep(*_: int) -> None:
             assert plan is not None
-            blocks = np.ascontiguousarray(self._blocks[member::members])
             run = compiled(lanes.clear_blocks)
-            run(plan, work_rows(plan), self.external, blocks, assets, residual)
+            with work_rows(plan, self.network._cached(("rows", plan.up), list)) as rows:
+                run(plan, rows, self.external, self._blocks, taken, assets, residual)
 
         def finish(member: int, members: int) -> None:
             mine = unproved[member::members]
@@ -97,7 +97,7 @@ class Window:
                 self._team.check()
                 rows = mine[begin : begin + step]
                 assets[rows], marks, residual[rows] = solve_rows(flat, state, self.external[rows])
-                near_ties.update((int(rows[k]), marks[k]) for k in marks.any(axis=1).nonzero()[0])
+                near_ties.update((int(rows[k]), marks[k]) for k in np.flatnonzero(marks.any(axis=1)))
 
         residual[:] = -1
         if plan is not None:
@@ -145,7 +145,7 @@ def clear_many(
     # Starting a thread costs about as much as 200,000 multiplications in a sweep.
     worthwhile = min(-(-count // SINGLES), count * (banks + network.n_claims) // 200_000)
     threads = max(1, min(thread_count(threads), worthwhile))
-    assets, residual, near_ties = np.empty((count, banks)), np.empty(count), {}
+    assets, residual, near_ties = np.empty((count, banks)), np.empty(count), dict[int, Array]()
     step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // (1 + network.n_claims)))
     with Team(threads) as team:
         for first in range(0, count, step):

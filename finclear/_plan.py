@@ -1,5 +1,8 @@
 """Preparing a network for vector sweeps: their order, their two precisions and the error bound."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ._flat import Flat
@@ -143,7 +146,7 @@ class Planner:
         contracts = contracts and bool((noise <= PROVED / 10 * size).all())
         contracts = contracts and spread(fine, slope, self._owner, exposure, gain)
         if contracts:
-            goal = 0.9 * PROVED * np.min(size[gain > 0] / gain[gain > 0], initial=1)
+            goal = 0.9 * PROVED * np.min(size[gain > 0] / gain[gain > 0], initial=1000)
             nudge = gain * 0
         else:
             noise, goal, reach = rounding, PROVED / 4, np.where(size > 0, size, np.inf)
@@ -169,8 +172,7 @@ def _aligned(number: type, *shape: int) -> Array:
     return raw[-raw.ctypes.data % ROW_BYTES :][:size].view(number).reshape(shape)
 
 
-def work_rows(plan: Plan) -> Rows:
-    """Work arrays for one thread."""
+def _new_rows(plan: Plan) -> Rows:
     banks, segments = plan.fine.offset.size, plan.fine.slope.size
     return Rows(
         _aligned(np.float32, banks, SINGLES),
@@ -183,3 +185,15 @@ def work_rows(plan: Plan) -> Rows:
         np.empty(segments + 1, np.uint32),
         np.empty(DOUBLES, np.int64),
     )
+
+
+@contextmanager
+def work_rows(plan: Plan, spare: list[Rows]) -> Iterator[Rows]:
+    """Work arrays for one thread. Small ones go back to `spare`, as fresh pages are slow to get."""
+    try:
+        rows = spare.pop()
+    except IndexError:
+        rows = _new_rows(plan)
+    yield rows
+    if sum(array.nbytes for array in rows) < 2**25:
+        spare.append(rows)

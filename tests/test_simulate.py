@@ -11,6 +11,8 @@ from scipy import stats
 
 import finclear as fc
 from finclear._demo import demo_network
+from finclear._kernels.jit import compiled
+from finclear._kernels.shocks import box_muller, log_normal
 
 from .support import STATES, by_bank, network
 
@@ -264,3 +266,15 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
 def test_bad_input(shocks, options, words):
     with pytest.raises(fc.InputError, match=words):
         fc.simulate(NET, shocks(), **{"scenarios": 9, **options})
+
+
+def test_vector_normals_and_exponentials_match_the_math_library():
+    edges = [0, 0, 1 - 2**-53, 0.25, 2**-53, 0.5, 0.5, 1 - 2**-53]
+    uniforms = np.append(edges, np.random.default_rng(0).random(20_000))
+    normals, out, ones = uniforms.copy(), np.empty((1, uniforms.size)), np.ones(uniforms.size)
+    compiled(box_muller)(normals)
+    want = np.sqrt(-2 * np.log1p(-uniforms[::2])) * np.exp(2j * np.pi * (uniforms[1::2] - 0.5))
+    assert np.abs(normals.view(complex) - want).max() < 1e-14
+    exponents = uniforms * 730 - 700
+    compiled(log_normal)(exponents[None], 0 * ones, ones, 0 * ones, ones, out)
+    assert out[0] == pytest.approx(np.exp(exponents), rel=1e-15, abs=0)

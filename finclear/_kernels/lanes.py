@@ -24,6 +24,7 @@ from .vector import (
     minimum,
     narrow,
     store,
+    take_next,
     total_of,
     transpose,
     where_less,
@@ -130,6 +131,10 @@ def _sweep_coarse(plan: Plan, rows: Rows) -> None:
         store(rows.coarse_cash, bank, both)
     for s in range(len(rows.coarse_unpaid)):
         store(rows.coarse_unpaid, s, full_like(rows.coarse_unpaid, 1.0 if plan.up else 0.0))
+    if plan.up:  # paying from cash alone needs no gather, and saves most of a sweep
+        for row in range(np.uint64(len(left))):
+            lost = plan.proof[row, DUE] * plan.proof[row, SCALE] * (1 - plan.bias)
+            pay(plan.coarse, rows.coarse_cash, rows.coarse_unpaid, row, full_like(rows.coarse_cash, lost))
     none = rows.coarse_cash[:0]
     for _ in range(_COARSE_SWEEPS):
         step = sweep(plan.coarse, rows.coarse_cash, rows.coarse_unpaid, none, rows.active)
@@ -206,13 +211,17 @@ def _sweep_fine(plan: Plan, rows: Rows, half: int) -> None:
 
 @leaf
 def clear_blocks(
-    plan: Plan, rows: Rows, external: Array, picked: Array, assets: Array, residual: Array
+    plan: Plan, rows: Rows, external: Array, picked: Array, taken: Array, assets: Array, residual: Array
 ) -> None:
     """Clear the scenarios `picked`, shaped (blocks, 2, DOUBLES), into those rows of the outputs.
 
+    Threads take the blocks in turn by the counter `taken`, so a slower core just does fewer.
     A scenario that could not be proved gets the residual -1.
     """
-    for block in range(len(picked)):
+    for _ in range(len(picked)):
+        block = take_next(taken)
+        if block >= len(picked):
+            return
         for half in range(2):
             _read(plan, external, picked[block, half], rows.cash[half], rows.starts)
         _sweep_coarse(plan, rows)

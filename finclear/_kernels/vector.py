@@ -187,6 +187,17 @@ def widen(_: Any, rows: Any, index: Any, half: Any) -> Any:
     return kind(rows, index, types.intp), build
 
 
+@intrinsic
+def take_next(_: Any, counter: Any) -> Any:
+    """Add 1 to ``counter[0]``, which threads share, and return what it was."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(counter)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), build
+
+
 def _define(symbol: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, x: Any, y: Any) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 
 from .._banks import Banks, is_labelled, is_pandas
 from .._errors import InputError
+from .._kernels.jit import compiled
+from .._kernels.shocks import box_muller, log_normal
 from .._numbers import as_array, checked, one_number
 from .._types import Array
 
@@ -23,10 +25,16 @@ def _check_early(values: Any, name: str, high: float) -> Any:
     return checked(values, name, high=high).floats
 
 
+def _own_copy(table: Any, name: str) -> Any:
+    if table is None:
+        return None
+    return (table if is_pandas(table, "DataFrame") else as_array(table, name)).copy()
+
+
 def _per_bank(banks: Banks, values: Any, name: str, default: float | None = None) -> Array:
-    return values if np.shape(values) == () and not is_labelled(values) else (
-        banks.numbers(values, name, default).floats
-    )  # fmt: skip
+    """One number for all banks stays one number."""
+    same = not is_labelled(values) and values.ndim == 0
+    return np.asarray(values) if same else banks.numbers(values, name, default).floats
 
 
 def _rows_by_bank(banks: Banks, values: Any, name: str, square: bool) -> Array:
@@ -54,6 +62,12 @@ def _square_root(banks: Banks, correlation: Array) -> Array:
             f"correlation must be positive semi-definite; it has the eigenvalue {values[0]:.3g}"
         )
     return np.asarray((vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T)
+
+
+def _normals(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    values = rng.random(rows * columns + rows * columns % 2)
+    compiled(box_muller)(values)
+    return values[: rows * columns].reshape(rows, columns)
 
 
 class ShockModel:
@@ -97,12 +111,10 @@ class LogNormal(ShockModel):
         if correlation is not None and loadings is not None:
             raise InputError("give correlation or loadings, not both")
         self._volatility = _check_early(volatility, "volatility", 10)
-        self._correlation, self._loadings = (
-            value if value is None else (value if is_pandas(value, "DataFrame") else as_array(value, name)).copy()
-            for name, value in (("correlation", correlation), ("loadings", loadings))
-        )  # fmt: skip
+        self._correlation: Any = _own_copy(correlation, "correlation")
+        self._loadings: Any = _own_copy(loadings, "loadings")
         if loadings is None and np.ndim(self._correlation) == 0:
-            self._correlation = one_number(correlation or 0, "correlation", high=1).floats
+            self._correlation = one_number(0 if correlation is None else correlation, "correlation", high=1).floats
 
     def _parameters(self, banks: Banks) -> Parameters:
         found = {"volatility": _per_bank(banks, self._volatility, "volatility")}
@@ -116,8 +128,9 @@ class LogNormal(ShockModel):
             found["correlation"] = _rows_by_bank(banks, self._correlation, "correlation", True)
         return found
 
-    def _stretch(self, rng: np.random.Generator, normals: Array) -> None:
-        """Change the tails of `normals` in place."""
+    def _stretch(self, rng: np.random.Generator, count: int) -> Array:
+        """What each scenario's normals are multiplied by."""
+        return np.ones(count)
 
     def _sampler(self, banks: Banks) -> Sampler:
         given, n = self._parameters(banks), len(banks)
@@ -130,17 +143,17 @@ class LogNormal(ShockModel):
             common = _square_root(banks, given["correlation"])
         own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
         noisy = "loadings" in given or given["correlation"].ndim == 0
-        common, own, drift = common.T * volatility, own * volatility, volatility**2 / 2
+        common, own, drift = np.ascontiguousarray(common.T * volatility), own * volatility, volatility**2 / 2
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             # A row a scenario, so that a longer run starts with the scenarios of a shorter one.
-            z = rng.standard_normal((count, len(common) + n * noisy))
-            exponent = z[:, :1] * common if len(common) == 1 else z[:, : len(common)] @ common
-            if noisy:
-                exponent += z[:, len(common) :] * own
-            self._stretch(rng, exponent)
-            exponent -= drift
-            return np.asarray(np.exp(exponent, out=exponent))
+            z, out = _normals(rng, count, len(common) + n * noisy), np.empty((count, n))
+            weights = (common[0], own) if noisy and len(common) == 1 else (own * 0, own**0)
+            if not (noisy and len(common) == 1):
+                z = z[:, : len(common)] @ common + (z[:, len(common) :] * own if noisy else 0)
+            if n:
+                compiled(log_normal)(z, *weights, drift, self._stretch(rng, count), out)
+            return out
 
         return draw
 
@@ -173,10 +186,9 @@ class StudentT(LogNormal):
     def _parameters(self, banks: Banks) -> Parameters:
         return {**super()._parameters(banks), "degrees_of_freedom": self._degrees_of_freedom}
 
-    def _stretch(self, rng: np.random.Generator, normals: Array) -> None:
+    def _stretch(self, rng: np.random.Generator, count: int) -> Array:
         freedom = float(self._degrees_of_freedom)
-        normals *= np.sqrt((freedom - 2) / rng.spawn(1)[0].chisquare(freedom, (len(normals), 1)))
-        np.minimum(normals, 30, out=normals)
+        return np.sqrt((freedom - 2) / rng.spawn(1)[0].chisquare(freedom, count))
 
 
 class BankFailures(ShockModel):
@@ -238,7 +250,7 @@ def restore(description: dict[str, Any]) -> ShockModel | None:
     """The model of `description`, or None if the shocks were the user's own."""
     if description["model"] not in _MODELS:
         return None
-    options = {
+    options: dict[str, Any] = {
         name: restore(value) if isinstance(value, dict) else value
         for name, value in description.items()
         if name != "model"

@@ -1,0 +1,79 @@
+"""Normals and log-normal factors, in loops that LLVM can vectorise.
+
+With AVX2 they are two to four times as fast as NumPy's. No operations are fused and no math
+library is called, so every processor gives the same bits. Stored simulations replay through
+these functions: what they return for given uniforms must not change beyond rounding.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import Array
+from .jit import inline, leaf
+
+_LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the lowest bits
+_ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.int64).tolist()
+# Taylor coefficients in the square of the argument, the highest first
+_COSH = tuple(1 / math.factorial(k) for k in range(12, 0, -2))
+_SINH = tuple(1 / math.factorial(k) for k in range(13, 1, -2))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_ARTANH = tuple(1 / k for k in range(21, 0, -2))
+
+
+@inline
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@inline
+def _exp(x: float) -> float:
+    x = min(max(x, -700.0), 30.0)
+    rounded = x * (1 / _LN2_HIGH) + _ROUNDER
+    k = rounded - _ROUNDER
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    rest = r * r * (_horner(_COSH, r * r) + r * _horner(_SINH, r * r))
+    power = np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
+    return float((1 + (r + rest)) * power)
+
+
+@inline
+def _log(x: float) -> float:
+    """For a positive, normal `x`, written as ``m * 2**k`` with m within a factor √2 of 1."""
+    bits = np.float64(x).view(np.int64) + (_ONE - _ROOT_HALF)
+    k = np.int64((bits >> 52) | _TWO_TO_52).view(np.float64) - (2.0**52 + 1023)
+    m = np.int64((bits & (2**52 - 1)) + _ROOT_HALF).view(np.float64)
+    s = (m - 1) / (m + 1)
+    return float(k * _LN2_HIGH + (2 * s * _horner(_ARTANH, float(s * s)) + k * _LN2_LOW))
+
+
+@leaf
+def box_muller(values: Array) -> None:
+    """Turn an even number of uniforms on [0, 1) into independent standard normals, in place."""
+    for pair in range(values.size // 2):
+        radius = math.sqrt(-2 * _log(1 - values[2 * pair]))
+        half = math.pi * (values[2 * pair + 1] - 0.5)  # of the angle
+        cos, sin = _horner(_COS, half * half), half * _horner(_SIN, half * half)
+        values[2 * pair] = radius * (cos - sin) * (cos + sin)
+        values[2 * pair + 1] = radius * 2 * sin * cos
+
+
+@leaf
+def log_normal(
+    normals: Array, common: Array, own: Array, drift: Array, stretch: Array, out: Array
+) -> None:
+    """Overwrite `out` with ``exp(stretch * (normals[:, 0] * common + noise * own) - drift)``.
+
+    The noise is the last columns of `normals`, one a bank. Factors are capped at ``exp(30)``.
+    """
+    for row in range(len(out)):
+        factors, noise = out[row], normals[row, normals.shape[1] - own.size :]
+        shared, scale = normals[row, 0], stretch[row]
+        for bank in range(own.size):
+            z = shared * common[bank] + noise[bank] * own[bank]
+            factors[bank] = _exp(scale * z - drift[bank])
