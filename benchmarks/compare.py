@@ -13,6 +13,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -62,6 +63,12 @@ def machine(_):
     )
 
 
+def twice_at_once(call):
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(call)
+        return call(), other.result()
+
+
 def batches(_):
     rows, ratios = [], []
     for name, (build, state, count) in workloads.BATCHES.items():
@@ -69,17 +76,18 @@ def batches(_):
         net, external = network(work), workloads.shocked_assets(work, count)
         mine = [partial(fc.clear_many, net, state, external, threads=k) for k in (1, 2)]
         theirs = [partial(solve, work, external, state) for solve in ITERATIONS]
-        times, answers = race(*theirs, *mine * 3, rounds=7)
+        times, answers = race(*theirs, *[*mine, partial(twice_at_once, mine[0])] * 4, rounds=10)
         error = max(np.abs(answers[2].assets / answer - 1).max() for answer in answers[:2])
         require(error < 1e-9, name)
-        one, two = min(times[2::2]), min(times[3::2])
+        one, two, both = (min(times[k::3]) for k in (2, 3, 4))
         ratios.append(min(times[:2]) / one)
         each = [seconds(t / count) for t in (*times[:2], one)]
         ties = answers[2].near_tie.any(axis=1).sum()
-        rows.append([name, *each, f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{error:.0e}", ties])
-    rows.append(["geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()):.1f}x", "", "", ""])
-    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Error", "Ties"]
-    return table(header, rows)
+        gains = f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
+        rows.append([name, *each, *gains, f"{error:.0e}", ties])
+    rows.append(["geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()):.1f}x", *[""] * 4])
+    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Ceiling"]
+    return table([*header, "Error", "Ties"], rows)
 
 
 def eba(path):
@@ -139,7 +147,9 @@ def flooding(_):
     for banks in (50, 100, 200, 400, 800):
         work = workloads.banking_system(banks, 10)
         net, cash = network(work), work.external_assets * 0.93
-        (time,), (result,) = race(partial(fc.clear, net, "least", cash, method="flooding"), rounds=3)
+        (time,), (result,) = race(
+            partial(fc.clear, net, "least", cash, method="flooding"), rounds=3
+        )
         require(not result.near_tie.any(), "flooding")
         bound = (banks + net.n_claims) * (banks**3 + net.n_claims)
         first = first or (time, bound)
@@ -180,11 +190,15 @@ def scale(options):
     rows = []
 
     def measure(name, prepare, call, *arguments, rounds=1):
-        took, peak = in_child(f"{prepare}\n(took,), _ = race(lambda: {call}, rounds={rounds})", *arguments)
+        took, peak = in_child(
+            f"{prepare}\n(took,), _ = race(lambda: {call}, rounds={rounds})", *arguments
+        )
         rows.append([name, seconds(took), f"{peak:.2f} GiB"])
 
     for banks in (100_000, 1_000_000):
-        prepare = f"w = workloads.banking_system({banks}, 10); e = workloads.shocked_assets(w, 1)[0]"
+        prepare = (
+            f"w = workloads.banking_system({banks}, 10); e = workloads.shocked_assets(w, 1)[0]"
+        )
         name = f"Build and clear `banking_system({banks:_}, 10)`"
         measure(name, prepare, "fc.clear(network(w), 'least', e)", rounds=4)
     for count in (100_000, 10_000_000) if options.eba else ():
@@ -208,7 +222,9 @@ def start_up(_):
 
     example = ["simulate", "docs/examples/banks.csv", "--volatility", "0.02"]
     with tempfile.TemporaryDirectory() as cache:
-        demo, more = (python("-m", "finclear", *w, NUMBA_CACHE_DIR=cache) for w in (["demo"], example))
+        demo, more = (
+            python("-m", "finclear", *w, NUMBA_CACHE_DIR=cache) for w in (["demo"], example)
+        )
         cold, _ = race(demo, more, rounds=1)
         imports = python("-c", "import numba, pandas, scipy.sparse")
         warm, _ = race(demo, imports, python("-m", "finclear", "--help"))
@@ -222,11 +238,15 @@ def start_up(_):
     return table(["Command", "Time"], zip(names, map(seconds, cold + warm), strict=True))
 
 
-SECTIONS = {f.__name__: f for f in (machine, batches, simulate, single, scale, flooding, trades, start_up)}
+SECTIONS = {
+    f.__name__: f for f in (machine, batches, simulate, single, scale, flooding, trades, start_up)
+}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--eba", type=os.path.abspath, help="the EBA 2011 table; see docs/speed.md")
     parser.add_argument("--write", action="store_true", help="update docs/speed.md")
@@ -240,7 +260,9 @@ def main():
             if options.write and text:
                 head, rest = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")
                 tail = re.split("<!-- end -->", rest, maxsplit=1)[1]
-                page.write_text(f"{head}<!-- {name} -->\n{text}\n<!-- end -->{tail}", encoding="utf-8")
+                page.write_text(
+                    f"{head}<!-- {name} -->\n{text}\n<!-- end -->{tail}", encoding="utf-8"
+                )
 
 
 if __name__ == "__main__":

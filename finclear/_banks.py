@@ -28,8 +28,8 @@ def as_list(values: Any, name: str) -> list[Any]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a sequence, with one entry each; got {values!r}")
     if hasattr(values, "tolist"):
-        if getattr(values, "ndim", 1) != 1:
-            raise InputError(f"{name} must have one dimension; got shape {np.shape(values)}")
+        if len(shape := getattr(values, "shape", (1,))) != 1:
+            raise InputError(f"{name} must have one dimension; got shape {shape}")
         return list(values.tolist())
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 

@@ -97,7 +97,9 @@ class Window:
                 self._team.check()
                 rows = mine[begin : begin + step]
                 assets[rows], marks, residual[rows] = solve_rows(flat, state, self.external[rows])
-                near_ties.update((int(rows[k]), marks[k]) for k in np.flatnonzero(marks.any(axis=1)))
+                near_ties.update(
+                    (int(rows[k]), marks[k]) for k in np.flatnonzero(marks.any(axis=1))
+                )
 
         residual[:] = -1
         if plan is not None:

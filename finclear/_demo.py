@@ -8,7 +8,7 @@ SHOCK = 0.03
 
 
 def demo_network() -> Network:
-    """Twelve made-up banks that each owe four others, and lose a fifth of their assets in default."""
+    """Twelve made-up banks. Each owes four others, and loses a fifth of its assets in default."""
     rng, n = np.random.default_rng(6), 12
     size = np.round(rng.uniform(600, 1400, n))
     debtors = np.repeat(np.arange(n), 4)

@@ -71,8 +71,8 @@ def random_tree(
         slack = owes.sum() - owes - owed
         hub = int(slack.argmin())
         if slack[hub] <= _CLOSE * owes.sum():
-            links += [(hub, k, owed[k]) for k in np.flatnonzero(owed) if k != hub]
-            return links + [(k, hub, owes[k]) for k in np.flatnonzero(owes) if k != hub]
+            links += [(hub, k, owed[k]) for k in np.flatnonzero(owed).tolist() if k != hub]
+            return links + [(k, hub, owes[k]) for k in np.flatnonzero(owes).tolist() if k != hub]
         debtor = int(rng.choice(np.flatnonzero(owes)))
         others = np.flatnonzero((owed > 0) & (np.arange(owed.size) != debtor))
         if others.size == 0:  # only rounding is left

@@ -106,7 +106,7 @@ def _pieces(terms: Terms, exact: bool) -> _Pieces:
     halves = replace(halves, amount=halves.amount / 2)
     parts = [debts.take(codes < _TALMUD), halves]
     parts.append(replace(halves, sharing=np.full_like(halves.sharing, LOSSES)))
-    for bank in np.flatnonzero(terms.rules == TABLE):
+    for bank in np.flatnonzero(terms.rules == TABLE).tolist():
         own = debts.take(np.append(terms.claims_of(bank), m + bank))
         steps = increments(terms.tables[bank], own.amount, exact)
         row, column = np.nonzero(steps > 0)

@@ -13,6 +13,7 @@ from ._errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+TABLE_VERSION = 1  # of exported tables and of the JSON output
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -70,6 +71,7 @@ def _write_excel(file: BinaryIO, tables: Mapping[str, "pd.DataFrame"]) -> None:
     import xlsxwriter
 
     with xlsxwriter.Workbook(file, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        book.set_custom_property("finclear_format_version", TABLE_VERSION)
         bold = book.add_format({"bold": True})
         for name, table in tables.items():
             if len(table) > _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
@@ -104,4 +106,5 @@ def write_tables(path: Any, tables: Mapping[str, "pd.DataFrame"]) -> None:
             ascii_only = (text := first.rename(columns=_defused).to_csv(index=False)).isascii()
             file.write(text.encode("utf-8" if ascii_only else "utf-8-sig", errors="replace"))
         else:
+            first.attrs["finclear_format_version"] = TABLE_VERSION
             first.rename(columns=str).to_parquet(file, index=False)

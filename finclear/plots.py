@@ -72,7 +72,7 @@ def sweep(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Loss on external assets", ylabel="Banks in default", ylim=(0, None))
     ax.margins(x=0)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.legend(frameon=False, loc="best")
     return ax
 
@@ -153,7 +153,9 @@ def heat_map(
     mesh = ax.pcolormesh(
         sizes, rates, counts, cmap="magma_r", vmin=0, vmax=max(network.n_banks, 1), rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label="Banks in default", ticks=MaxNLocator(integer=True))
+    ax.figure.colorbar(
+        mesh, ax=ax, label="Banks in default", ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+    )
     ax.set(xlabel="Loss on external assets", ylabel="Recovery rate in default")
     ax.set_title(f"{state.capitalize()} state")
     ax.xaxis.set_major_formatter(PercentFormatter(1))

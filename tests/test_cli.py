@@ -61,7 +61,10 @@ def test_each_command_prints_a_table_or_json_and_writes_files(command, tmp_path)
         and printed["format_version"] == 1
     )
     assert ({"least", "greatest"} <= printed.keys()) == (command not in ("check", "estimate"))
-    assert pd.read_csv(tmp_path / "out.csv").shape == pd.read_excel(tmp_path / "out.xlsx").shape
+    assert (
+        pd.read_csv(tmp_path / "out.csv").shape
+        == pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl").shape
+    )
 
 
 def test_estimated_claims_are_announced_and_read_back(tmp_path):

@@ -124,3 +124,10 @@ def test_a_range_between_the_extremes_is_met_at_its_low_end(seed):
     found = fc.clear_in_ranges(net, {bank: (top.assets[bank] / 3, None)}, exact=True)
     assert fc.check_state(net, assets=found.assets, exact=True)
     assert found.assets[bank] == top.assets[bank] / 3 and (found.assets <= top.assets).all()
+
+
+def test_under_proportional_rules_undetermined_banks_have_nothing(seed):
+    net = random_network(seed, costs=False, simple=True, outside=False)
+    found = fc.uniqueness(net.replace(external_assets=np.eye(8)[0] * (seed % 2)), exact=True)
+    assert not found.least.assets[list(found.undetermined)].any()
+    assert found.unique == (not fc.floodable(found.least))

@@ -10,12 +10,13 @@ from typing import Any
 import click
 
 from .._errors import InputError, InputWarning
+from .._output import check_writable
 from .output import Answer, Session, announce_compiling
 
 Command = Callable[..., Any]
 
 
-class Share(click.ParamType):  # type: ignore[type-arg]
+class Share(click.ParamType):
     """A fraction, written as 0.03 or 3%."""
 
     name = "share"
@@ -52,8 +53,8 @@ def _rank(_: Any, __: Any, value: str) -> str | float:
         raise click.BadParameter(f"{value!r} is not equal, senior, junior or a number") from None
 
 
-def _choice(*words: str) -> Any:
-    return click.Choice(words)
+def _flag(flag: str, text: str, kind: Any = None, **more: Any) -> tuple[str, dict[str, Any]]:
+    return flag, {"help": text, "type": kind, "show_default": "default" in more, **more}
 
 
 def stack(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -87,39 +88,53 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 
 # Those that are not given keep the defaults of `Network.from_balance_sheets`.
 _NETWORK = {
-    "alpha": ("--alpha", {"type": Share(), "help": "Share of external assets kept in default.  [default: 1]"}),
-    "beta": ("--beta", {"type": Share(), "help": "Share of receipts kept in default.  [default: 1]"}),
-    "external_rank": ("--external-rank", {
-        "metavar": "RANK", "default": "equal", "show_default": True, "callback": _rank,
-        "help": "Of outside debt: equal, senior, junior or a number.",
-    }),
-    "rule": ("--rule", {
-        "type": _choice("proportional", "equal_awards", "equal_losses", "talmud"),
-        "default": "proportional", "show_default": True, "help": "How a rank shares money.",
-    }),
-    "columns": ("--column", {
-        "metavar": "ROLE=HEADER", "multiple": True, "callback": _columns,
-        "help": "The header of a role. BANKS has bank with external_assets and external_liabilities, "
-        "or with total_assets and capital (or total_liabilities); and interbank_assets and "
+    "alpha": _flag("--alpha", "Share of external assets kept in default.  [default: 1]", Share()),
+    "beta": _flag("--beta", "Share of receipts kept in default.  [default: 1]", Share()),
+    "external_rank": _flag(
+        "--external-rank",
+        "Of outside debt: equal, senior, junior or a number.",
+        metavar="RANK",
+        default="equal",
+        callback=_rank,
+    ),
+    "rule": _flag(
+        "--rule",
+        "How a rank shares money.",
+        click.Choice(["proportional", "equal_awards", "equal_losses", "talmud"]),
+        default="proportional",
+    ),
+    "columns": _flag(
+        "--column",
+        "The header of a role. BANKS has bank with external_assets and external_liabilities, or "
+        "with total_assets and capital (or total_liabilities); and interbank_assets and "
         "interbank_liabilities. A CLAIMS list has debtor, creditor, amount and perhaps rank.",
-    }),
-    "rows": ("--rows", {"type": _choice("debtors", "creditors"), "help": "The rows of a CLAIMS matrix.  [default: debtors]"}),
-    "claims_unit": ("--claims-unit", {"type": float, "help": "One unit of CLAIMS in units of BANKS."}),
-    "method": ("--estimate", {
-        "type": _choice("maximum_entropy", "minimum_density"),
-        "help": "How to estimate claims if there is no CLAIMS.  [default: maximum_entropy]",
-    }),
-    "balance": ("--balance", {
-        "type": _choice("scale-assets", "scale-liabilities", "rest-of-world"),
-        "help": "What to do if interbank assets and liabilities add up to different sums.",
-    }),
-    "prior": ("--prior", {"metavar": "FILE", "help": "Weights for maximum entropy, as a list of claims."}),
-    "known": ("--known", {"metavar": "FILE", "help": "Claims that are known, as a list."}),
-    "decimal": ("--decimal", {"type": _choice(".", ","), "help": "The decimal mark, if it is unclear."}),
-    "encoding": ("--encoding", {"help": "Of text files that are not Unicode."}),
-    "sheet": ("--sheet", {"help": "The sheet of BANKS, if several would do."}),
-    "claims_sheet": ("--claims-sheet", {"help": "The sheet of CLAIMS, if several would do."}),
-}  # fmt: skip
+        metavar="ROLE=HEADER",
+        multiple=True,
+        callback=_columns,
+    ),
+    "rows": _flag(
+        "--rows",
+        "What the rows of a CLAIMS matrix are.  [default: debtors]",
+        click.Choice(["debtors", "creditors"]),
+    ),
+    "claims_unit": _flag("--claims-unit", "One unit of CLAIMS, in units of BANKS.", float),
+    "method": _flag(
+        "--estimate",
+        "How to estimate claims if there is no CLAIMS.  [default: maximum_entropy]",
+        click.Choice(["maximum_entropy", "minimum_density"]),
+    ),
+    "balance": _flag(
+        "--balance",
+        "What to do if interbank assets and liabilities add up to different sums.",
+        click.Choice(["scale-assets", "scale-liabilities", "rest-of-world"]),
+    ),
+    "prior": _flag("--prior", "Weights for maximum entropy, as a list of claims.", metavar="FILE"),
+    "known": _flag("--known", "Claims that are known, as a list.", metavar="FILE"),
+    "decimal": _flag("--decimal", "The decimal mark, if it is unclear.", click.Choice([".", ","])),
+    "encoding": _flag("--encoding", "Of text files that are not Unicode."),
+    "sheet": _flag("--sheet", "The sheet of BANKS, if several would do."),
+    "claims_sheet": _flag("--claims-sheet", "The sheet of CLAIMS, if several would do."),
+}
 
 
 def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
@@ -139,7 +154,6 @@ def on_network(
         @functools.wraps(command)
         def run(banks: str, claims: str | None, as_json: bool, out: str | None, **own: Any) -> None:
             from .._network import Network
-            from .._output import check_writable
 
             given = {name: value for name in _NETWORK if (value := own.pop(name)) is not None}
             inputs = [banks, claims, given.get("prior"), given.get("known")]

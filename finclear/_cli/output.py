@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._formats import as_text
+from .._output import TABLE_VERSION, write_tables, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .._network import Network
 
-FORMAT_VERSION = 1
 MOST_ROWS = 40
 
 
@@ -114,14 +114,12 @@ class Session:
             click.secho(printable(f"Warning: {warning}"), err=True, fg="yellow")
 
     def _json(self, answer: Answer, notes: list[str]) -> str:
-        head = {"format_version": FORMAT_VERSION, "settings": self.settings}
+        head = {"format_version": TABLE_VERSION, "settings": self.settings}
         remarks = {"notes": notes, "warnings": self.warnings, "banks": self.network.labels}
         return json.dumps(_plain(head | remarks | answer.data), indent=1, allow_nan=False)
 
     def present(self, answer: Answer) -> None:
         """Print `answer`, and write the file that was asked for."""
-        from .._output import write_tables, write_text
-
         notes = [note for note in self.network.notes if note not in self.warnings]
         if self.out is not None:
             suffix = "." + self.out.rpartition(".")[2].lower()

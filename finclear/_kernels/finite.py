@@ -4,7 +4,6 @@ Each round ends at the answer or takes a bank past a border or into (out of) sol
 ever moves back, so the number of rounds is finite.
 """
 
-
 from .._types import Array
 from .capped import capped_flow
 from .flows import flows_within
@@ -183,7 +182,7 @@ def clear_rows(
     near_tie: Array,
     residual: Array,
 ) -> int:
-    """Clear each row of `external` into that row of the outputs. Return a row that failed, or -1."""
+    """Clear each row of `external` into that row of the outputs. Return a failed row, or -1."""
     run = new_run(net, floor)
     for row in range(len(external)):
         for bank in range(floor.size):
@@ -196,7 +195,7 @@ def clear_rows(
                 settle(net, tol, run, banks)
                 continue
             _mark(run.waiting, banks, False)
-            # From above takes far fewer rounds: a tenth, on a dry system with ranks.
+            # From above takes far fewer rounds: ten times faster on a dry system with ranks.
             up = least and _has_costs(net, banks)
             while True:
                 solved = _clear_group(net, tol, run, banks, up)

@@ -134,7 +134,13 @@ def _sweep_coarse(plan: Plan, rows: Rows) -> None:
     if plan.up:  # paying from cash alone needs no gather, and saves most of a sweep
         for row in range(np.uint64(len(left))):
             lost = plan.proof[row, DUE] * plan.proof[row, SCALE] * (1 - plan.bias)
-            pay(plan.coarse, rows.coarse_cash, rows.coarse_unpaid, row, full_like(rows.coarse_cash, lost))
+            pay(
+                plan.coarse,
+                rows.coarse_cash,
+                rows.coarse_unpaid,
+                row,
+                full_like(rows.coarse_cash, lost),
+            )
     none = rows.coarse_cash[:0]
     for _ in range(_COARSE_SWEEPS):
         step = sweep(plan.coarse, rows.coarse_cash, rows.coarse_unpaid, none, rows.active)
@@ -211,7 +217,13 @@ def _sweep_fine(plan: Plan, rows: Rows, half: int) -> None:
 
 @leaf
 def clear_blocks(
-    plan: Plan, rows: Rows, external: Array, picked: Array, taken: Array, assets: Array, residual: Array
+    plan: Plan,
+    rows: Rows,
+    external: Array,
+    picked: Array,
+    taken: Array,
+    assets: Array,
+    residual: Array,
 ) -> None:
     """Clear the scenarios `picked`, shaped (blocks, 2, DOUBLES), into those rows of the outputs.
 

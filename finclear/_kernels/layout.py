@@ -126,7 +126,7 @@ def group_banks(start: Array, stop: Array, creditor: Array) -> tuple[Array, Arra
 
 @leaf
 def spread_blur(net: Segments, rounding: float) -> None:
-    """Fill in `net.blur`. A junior piece gets a difference of two amounts as large as its debtor."""
+    """Fill in `net.blur`. A junior piece gets a difference of amounts as large as its debtor."""
     for _ in range(64):
         grew = False
         for bank in net.order:

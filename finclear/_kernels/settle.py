@@ -47,8 +47,8 @@ def new_run(net: Segments, floor: Array) -> Run:
     counts[2, :] = -1
     return Run(
         np.zeros(n, number), floor, np.zeros(n, number), np.zeros(net.low.size, number),
-        counts[0], marks[0], marks[1], marks[2], marks[3], np.zeros(3, np.int64), marks[4], counts[1],
-        counts[2], counts[3], counts[4], search_space(n), counts[5], counts[6],
+        counts[0], marks[0], marks[1], marks[2], marks[3], np.zeros(3, np.int64), marks[4],
+        counts[1], counts[2], counts[3], counts[4], search_space(n), counts[5], counts[6],
     )  # fmt: skip
 
 

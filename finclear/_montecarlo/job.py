@@ -88,7 +88,7 @@ class Job:
 
     @cached_property
     def _sampler(self) -> models.Sampler:
-        return self.shocks._sampler(self.network._terms.banks)  # type: ignore[no-any-return]
+        return self.shocks._sampler(self.network._terms.banks)
 
     def draw(self, first: int) -> Array:
         """The external assets in the chunk that starts with scenario `first`."""

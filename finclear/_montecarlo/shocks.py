@@ -114,7 +114,9 @@ class LogNormal(ShockModel):
         self._correlation: Any = _own_copy(correlation, "correlation")
         self._loadings: Any = _own_copy(loadings, "loadings")
         if loadings is None and np.ndim(self._correlation) == 0:
-            self._correlation = one_number(0 if correlation is None else correlation, "correlation", high=1).floats
+            self._correlation = one_number(
+                0 if correlation is None else correlation, "correlation", high=1
+            ).floats
 
     def _parameters(self, banks: Banks) -> Parameters:
         found = {"volatility": _per_bank(banks, self._volatility, "volatility")}
@@ -143,7 +145,11 @@ class LogNormal(ShockModel):
             common = _square_root(banks, given["correlation"])
         own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
         noisy = "loadings" in given or given["correlation"].ndim == 0
-        common, own, drift = np.ascontiguousarray(common.T * volatility), own * volatility, volatility**2 / 2
+        common, own, drift = (
+            np.ascontiguousarray(common.T * volatility),
+            own * volatility,
+            volatility**2 / 2,
+        )
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             # A row a scenario, so that a longer run starts with the scenarios of a shorter one.

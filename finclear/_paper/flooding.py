@@ -50,8 +50,8 @@ def least(flat: Flat, external: Array, phase: Phase, trace: Trace) -> None:
             trace._record("solvent", solvent, jump, phase.paid)
             waiting += net.beta * (flat.receipts(phase.paid) - receipts)
             waiting[solvent] *= 0
-        banks = np.flatnonzero(waiting > 0)  # line 4
-        if banks.size == 0:
+        banks = np.flatnonzero(waiting > 0).tolist()  # line 4
+        if not banks:
             return
         waiting[banks[0]] = _inject(phase, banks[0], waiting[banks[0]], trace)
 

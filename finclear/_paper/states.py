@@ -89,7 +89,7 @@ def uniqueness(network: Network, *, exact: bool = False) -> Uniqueness:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of `check_state`: the `state` if it `clears`, or else the banks that are `off`."""
+    """The outcome of `check_state`: the `state` if it `clears`, or the banks that are `off`."""
 
     clears: bool
     off: tuple[Label, ...]

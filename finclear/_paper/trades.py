@@ -141,7 +141,7 @@ def _break_even_prices(
 
     The buyer is held at its old payments. Return the prices, and the creditor that ended it.
     """
-    phase, prices, left = Phase(flat, before._paid), [], highest - lowest
+    phase, prices, left = Phase(flat, before._paid), list[Number](), highest - lowest
     phase.at[deal.buyer] = -1
     while left > 0:
         flood_all(phase, deal.seller)
@@ -238,11 +238,11 @@ def best_donation(
 
 
 def find_trades(network: Network, seller: Label, *, exact: bool = False) -> list[Trade]:
-    """Try each claim that `seller` holds with each buyer; list the trades that exist, best first."""
+    """Try each claim of `seller` with each buyer, and list the trades that exist, best first."""
     refuse_default_costs(network, "trades")
     terms, before = network._terms, clear(network, "least", exact=exact)
     place = terms.banks.place(seller, "seller")
-    claims = np.flatnonzero(terms.creditors == place) if before.defaulted[place] else []
+    claims = np.flatnonzero((terms.creditors == place) & before.defaulted[place])
     trades = (
         _best(before, _Deal(int(claim), place, buyer))
         for claim in claims

@@ -20,8 +20,8 @@ def to_priority_proportional(network: Network, *, exact: bool = False) -> Networ
 
     Examples
     --------
-    >>> net = Network.from_edges([0, 0], [1, 2], [1, 3], external_assets=[2, 0, 0], rule="equal_awards")
-    >>> ranked = to_priority_proportional(net)
+    >>> net = Network.from_edges([0, 0], [1, 2], [1, 3], external_assets=[2, 0, 0])
+    >>> ranked = to_priority_proportional(net.replace(rule="equal_awards"))
     >>> ranked.creditors, ranked.amounts, ranked.ranks
     (array([1, 2, 2]), array([1., 1., 2.]), array([0., 0., 1.]))
     """

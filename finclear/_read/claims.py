@@ -190,14 +190,14 @@ def _read_matrix(
                 f"{grid.name} has no {side} for {listing(absent)}: taken as zero."
             )
     rows = _orientation(grid, titles[label], rows, remarks.notes)
-    i, j = np.nonzero(values)
-    for k in np.flatnonzero(down[i] == across[j])[:1]:
+    y, x = np.nonzero(values)
+    for k in np.flatnonzero(down[y] == across[x])[:1]:
         raise InputError(
-            f"{grid.at(lines[i[k]])}: bank {names[i[k]]!r} owes itself {values[i[k], j[k]]:g}"
+            f"{grid.at(lines[y[k]])}: bank {names[y[k]]!r} owes itself {values[y[k], x[k]]:g}"
         )
-    debtors, creditors = (down[i], across[j]) if rows == "debtors" else (across[j], down[i])
+    debtors, creditors = (down[y], across[x]) if rows == "debtors" else (across[x], down[y])
     order = np.lexsort((creditors, debtors))
-    return Claims(debtors[order], creditors[order], values[i, j][order], None, rows)
+    return Claims(debtors[order], creditors[order], values[y, x][order], None, rows)
 
 
 def read_claims(

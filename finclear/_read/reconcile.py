@@ -48,8 +48,8 @@ def compare_sums(sheets: Sheets, claims: Claims, unit: float | None, warnings: l
     if unit != 1 and alike and closest > 0 and not 2 / 3 < closest < 1.5:
         factor = float(f"{closest * (unit or 1):.2g}")
         faults.append(
-            f"they are off by a factor of {float(f'{closest:.2g}'):g}. If one unit of the claims is "
-            f"{factor:g} in the balance sheets, give --claims-unit {factor:g}; "
+            f"they are off by a factor of {float(f'{closest:.2g}'):g}. If one unit of the "
+            f"claims is {factor:g} in the balance sheets, give --claims-unit {factor:g}; "
             "if they are right as they stand, --claims-unit 1"
         )
     if faults:
@@ -138,6 +138,4 @@ def external_amounts(
 def check_solvent(banks: Banks, assets: Array, debts: Array, warnings: list[str]) -> None:
     """Warn of banks that owe more than they have even if every claim is paid."""
     if failed := banks.named(np.flatnonzero(assets < debts * (1 - 1e-12))):
-        warnings.append(
-            f"In default before any shock, with debts above assets at face value: {listing(failed)}."
-        )
+        warnings.append(f"In default before any shock, even if paid in full: {listing(failed)}.")

@@ -35,7 +35,8 @@ _CURRENCY = re.compile(r"^(-?)(?:[€$£¥]|EUR|USD|GBP|CHF) ?| ?(?:[€$£¥]|E
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
     point, marks = re.escape(point), f"[{re.escape(group)} '’]"
-    grouped = rf"[1-9]\d{{0,2}}(?:{marks}\d{{3}})+|[1-9]\d?(?:{re.escape(group)}\d\d)+{re.escape(group)}\d{{3}}"
+    indian = rf"[1-9]\d?(?:{re.escape(group)}\d\d)+{re.escape(group)}\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:{marks}\d{{3}})+|{indian}"
     return re.compile(rf"-?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+){_EXPONENT}", re.ASCII)
 
 
@@ -93,7 +94,8 @@ class NumberReader:
     def _find_mark(grid: Grid, found: dict[str, str]) -> str:
         if "." in found and "," in found:
             raise InputError(
-                f"{grid.name} mixes decimal points and commas, as in {found['.']!r} and {found[',']!r}"
+                f"{grid.name} mixes decimal points and commas, "
+                f"as in {found['.']!r} and {found[',']!r}"
             )
         if set(found) != {"?"}:
             return "," if "," in found else "."

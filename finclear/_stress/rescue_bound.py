@@ -64,12 +64,8 @@ def best_order(stuck: Clearing) -> float:
         return 0.0
     # Maximise the sum over pairs of min(y_v loss_uv, y_u loss_vu), less y . slack, for y in [0, 1].
     unit, k, pairs = loss.max(), banks.size, np.arange(u.size)
-    rows = [
-        sparse.hstack([
-            sparse.coo_array((-loss[a, b] / unit, (pairs, b)), shape=(u.size, k)), sparse.eye_array(u.size)
-        ])
-        for a, b in ((u, v), (v, u))
-    ]  # fmt: skip
+    borne = [sparse.coo_array((loss[a, b], (pairs, b)), (u.size, k)) for a, b in ((u, v), (v, u))]
+    rows = [sparse.hstack([-part / unit, sparse.eye_array(u.size)]) for part in borne]
     found = linprog(
         np.append(slack[banks] / unit, -np.ones(u.size)),
         A_ub=sparse.vstack(rows),

@@ -46,7 +46,7 @@ def rank_systemic(network: Network, *, shock: Any = 0) -> pd.DataFrame:
 
     Examples
     --------
-    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0], external_liabilities=[0, 8])
+    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0], external_liabilities=1)
     >>> rank_systemic(net)["defaults_greatest"].tolist()
     [1, 0]
     """
