@@ -163,12 +163,13 @@ def trades(_):
     dry = network(workloads.dry_system(1000, 5, cash=0))
     half = {bank: (fc.clear(dry, "greatest").assets[bank] / 2, np.inf) for bank in range(10)}
     other = int(np.flatnonzero(fc.clear(net, "least").defaulted[net.debtors])[0])
+    some = dict.fromkeys(range(10), (0.01, np.inf))
     work = {
         "`best_trade`, where one exists": (net, partial(fc.best_trade, net, claim, buyer), True),
         "`best_trade`, where none does": (net, partial(fc.best_trade, net, other, buyer), False),
-        "`clear_in_ranges`, ten banks": (net, partial(fc.clear_in_ranges, net, dict.fromkeys(range(10), (0.01, np.inf))), True),
-        "`clear_in_ranges`, ten banks of a dry system": (dry, partial(fc.clear_in_ranges, dry, half), True),
-    }  # fmt: skip
+        "Ranges for ten banks": (net, partial(fc.clear_in_ranges, net, some), True),
+        "The same on a dry system": (dry, partial(fc.clear_in_ranges, dry, half), True),
+    }
     rows = []
     for name, (system, call, exists) in work.items():
         (mine, base), (answer, _) = race(call, partial(fc.clear, system, "least"), rounds=20)

@@ -112,7 +112,7 @@ class Window:
 
 
 def clear_many(
-    network: Network, state: str, external_assets: Any, *, threads: int | None = None
+    net: Network, state: str, external_assets: Any, *, threads: int | None = None
 ) -> Clearing:
     """Find the least or the greatest clearing state in each of many scenarios.
 
@@ -121,7 +121,7 @@ def clear_many(
 
     Parameters
     ----------
-    network : Network
+    net : Network
     state : {"least", "greatest"}
     external_assets : array_like, shape (n_scenarios, n_banks)
         In any layout. The columns of a DataFrame are aligned by label.
@@ -139,20 +139,20 @@ def clear_many(
     >>> clear_many(net, "least", [[4, 0], [12, 0]]).paid[:, 0]
     array([ 4., 10.])
     """
-    check_network(network)
+    check_network(net)
     one_of(state, "state", STATES)
-    rows = scenario_rows(network, external_assets, "external_assets")
+    rows = scenario_rows(net, external_assets, "external_assets")
     count, banks = rows.shape
     check_memory(8 * count * (banks + 1), f"assets of {count:,} scenarios")
     # Starting a thread costs about as much as 200,000 multiplications in a sweep.
-    worthwhile = min(-(-count // SINGLES), count * (banks + network.n_claims) // 200_000)
+    worthwhile = min(-(-count // SINGLES), count * (banks + net.n_claims) // 200_000)
     threads = max(1, min(thread_count(threads), worthwhile))
     assets, residual, near_ties = np.empty((count, banks)), np.empty(count), dict[int, Array]()
-    step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // (1 + network.n_claims)))
+    step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // (1 + net.n_claims)))
     with Team(threads) as team:
         for first in range(0, count, step):
             part = slice(first, first + step)
-            window = Window(network, rows[part], "external_assets", first, team)
+            window = Window(net, rows[part], "external_assets", first, team)
             marks, _ = window.clear(state, assets[part], residual[part])
             near_ties.update((first + row, mark) for row, mark in marks.items())
-    return Clearing(network, state, assets, near_ties, residual, np.empty(0))
+    return Clearing(net, state, assets, near_ties, residual, np.empty(0))

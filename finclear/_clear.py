@@ -10,7 +10,7 @@ from ._types import STATES
 
 
 def clear(
-    network: Network,
+    net: Network,
     state: str,
     external_assets: Any = None,
     *,
@@ -21,7 +21,7 @@ def clear(
 
     Parameters
     ----------
-    network : Network
+    net : Network
     state : {"least", "greatest"}
     external_assets : array_like, mapping or Series, optional
         One amount a bank, in place of the network's own.
@@ -38,11 +38,11 @@ def clear(
     >>> clear(net, "least").paid, clear(net, "greatest").paid
     (array([0., 0.]), array([5., 5.]))
     """
-    check_network(network)
+    check_network(net)
     one_of(state, "state", STATES)
     one_of(method, "method", ("auto", "flooding", "iteration"))
-    external = network._external(external_assets, bool(exact))
-    found = solve(network, state, external)
+    external = net._external(external_assets, bool(exact))
+    found = solve(net, state, external)
     if method == "flooding":
         from ._paper.flooding import by_flooding
 

@@ -294,7 +294,7 @@ class Network:
 def check_network(network: Any) -> Network:
     """`network`, which must be one."""
     if not isinstance(network, Network):
-        raise InputError(f"network must be a finclear.Network; got {type(network).__name__}")
+        raise InputError(f"the network must be a finclear.Network; got {type(network).__name__}")
     return network
 
 
@@ -305,5 +305,5 @@ def refuse_default_costs(network: Network, what: str) -> None:
         raise InputError(
             f"{what} are defined without default costs, but bank {terms.banks.labels[bank]!r} has "
             f"alpha {network.alpha[bank]:g} and beta {network.beta[bank]:g}; "
-            "use network.replace(alpha=1, beta=1)"
+            "use net.replace(alpha=1, beta=1)"
         )

@@ -140,6 +140,8 @@ def checked(
         for at in np.flatnonzero((floats == low) | (floats == high)):
             if not low <= array.flat[at] <= high:  # out of range by less than rounding
                 raise InputError(f"{name}{where(int(at))} is out of range: {array.flat[at]!r}")
+            if floats.flat[at] == 0 < array.flat[at]:  # any cash at all can flood a cycle
+                floats.flat[at] = math.ulp(0)
         return Numbers(floats, array.copy())
     large = array.dtype.kind in "iu" and floats.size and np.abs(floats).max() >= 2**53
     return Numbers(floats, array.astype(object) if large else None)

@@ -75,7 +75,7 @@ def _assumptions(network: Network, shock: float) -> list[str]:
 
 
 def report(
-    network: Network,
+    net: Network,
     path: Any,
     *,
     shock: float = 0.03,
@@ -86,7 +86,7 @@ def report(
 
     Parameters
     ----------
-    network : Network
+    net : Network
     path : path
     shock : float
         The share of external assets lost in the main scenario.
@@ -95,23 +95,23 @@ def report(
         ``LogNormal(volatility=0.02, correlation=0.5)`` with seed 0, which the page says.
     """
     check_writable(path)
-    n, shock = check_network(network).n_banks, float(one_number(shock, "shock", high=1).floats)
+    n, shock = check_network(net).n_banks, float(one_number(shock, "shock", high=1).floats)
     if not 0 < n <= MOST_BANKS:
         raise InputError(f"a report is for 1 to {MOST_BANKS:,} banks; the network has {n:,}")
     if simulation is None:
         model = LogNormal(volatility=0.02, correlation=0.5)
-        simulation = simulate(network, model, scenarios=10_000, seed=0)
-    elif not (isinstance(simulation, Simulation) and simulation._is_of(network)):
+        simulation = simulate(net, model, scenarios=10_000, seed=0)
+    elif not (isinstance(simulation, Simulation) and simulation._is_of(net)):
         raise InputError("simulation must be the result of simulate on this network")
-    explanation, rescues = explain(network, shock=shock), rescue(network, shock=shock)
+    explanation, rescues = explain(net, shock=shock), rescue(net, shock=shock)
     counts = {"First default": 1, "Half the banks": (n + 1) // 2}
-    cliffs = {name: reverse_stress(network, defaults=count) for name, count in counts.items()}
+    cliffs = {name: reverse_stress(net, defaults=count) for name, count in counts.items()}
     half = np.nan_to_num(cliffs["Half the banks"]["shock"].max(), nan=1)
     widest = min(1.0, max(0.1, np.ceil(20 * 1.5 * max(shock, half)) / 20))
-    curve = sweep(network, np.linspace(0, widest, 1001))
+    curve = sweep(net, np.linspace(0, widest, 1001))
     grid: dict[str, Any] = {
         "shocks": np.linspace(0, widest, 81),
-        "recoveries": np.linspace(min(0.8, network.alpha.min(), network.beta.min()), 1, 21),
+        "recoveries": np.linspace(min(0.8, net.alpha.min(), net.beta.min()), 1, 21),
     }
     pictures = {
         "capital": _picture(
@@ -120,7 +120,7 @@ def report(
         "sweep": _picture(lambda ax: plots.sweep(curve, ax=ax).axvline(shock, color="k", lw=0.6)),
         "exceedance": _picture(lambda ax: plots.exceedance(simulation, ax=ax)),
         **{
-            s: _picture(lambda ax, s=s: plots.heat_map(network, s, ax=ax, **grid), 4.8, 3.6)
+            s: _picture(lambda ax, s=s: plots.heat_map(net, s, ax=ax, **grid), 4.8, 3.6)
             for s in ORDER
         },
     }
@@ -131,7 +131,7 @@ def report(
         "cliffs": pd.concat(cliffs, names=["event"]),
         "odds": summaries.odds(simulation),
         "weakest": summaries.weakest(simulation).head(10),
-        "systemic": rank_systemic(network).head(10),
+        "systemic": rank_systemic(net).head(10),
         "bill": summaries.bill(rescues),
         "injections": summaries.injections(rescues),
     }
@@ -140,7 +140,7 @@ def report(
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title, version=__version__, banks=n, shock=shock, pictures=pictures,
-        assumptions=_assumptions(network, shock), explanation=explanation, rescues=rescues,
+        assumptions=_assumptions(net, shock), explanation=explanation, rescues=rescues,
         simulation=simulation, shocks=simulation.settings["shocks"],
         first=cliffs["First default"].loc["greatest", "shock"],
         tables={name: as_text(table) for name, table in tables.items()},

@@ -126,7 +126,7 @@ def capital(explanation: "Explanation", *, banks: int = 30, ax: Axes | None = No
 
 
 def heat_map(
-    network: Network,
+    net: Network,
     state: str,
     *,
     shocks: Any = None,
@@ -144,14 +144,14 @@ def heat_map(
     sizes, rates = (np.unique(checked(values, name, high=1).floats) for name, values in given)
     if min(sizes.size, rates.size) < 2:
         raise InputError("shocks and recoveries must each have at least two values")
-    external = check_network(network)._shocked(np.outer(1 - sizes, np.ones(network.n_banks)))
+    external = check_network(net)._shocked(np.outer(1 - sizes, np.ones(net.n_banks)))
     counts = [
-        clear_many(network.replace(alpha=rate, beta=rate), state, external).defaulted.sum(axis=1)
+        clear_many(net.replace(alpha=rate, beta=rate), state, external).defaulted.sum(axis=1)
         for rate in rates
     ]
     ax = _axes(ax)
     mesh = ax.pcolormesh(
-        sizes, rates, counts, cmap="magma_r", vmin=0, vmax=max(network.n_banks, 1), rasterized=True
+        sizes, rates, counts, cmap="magma_r", vmin=0, vmax=max(net.n_banks, 1), rasterized=True
     )
     ax.figure.colorbar(
         mesh, ax=ax, label="Banks in default", ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10])

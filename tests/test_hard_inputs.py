@@ -88,10 +88,11 @@ def test_units_do_not_matter(field, state, unit):
         assert (field(net, state, "defaulted") == base.defaulted).all()
 
 
+@pytest.mark.parametrize("cash", [1e-30, Fraction(1, 10**400)])
 @pytest.mark.parametrize("claims", [[1], [1, 1]])
-def test_a_trace_of_cash_floods_a_cycle(field, claims):
+def test_a_trace_of_cash_floods_a_cycle(field, claims, cash):
     debts = [("a", "b", x) for x in claims] + [("b", "a", 5)]
-    net = network(debts, {"a": 1e-30}, ranks=range(len(debts)))
+    net = network(debts, {"a": cash}, ranks=range(len(debts)))
     assert field(net, "least", "paid") == pytest.approx([len(claims)] * 2)
 
 

@@ -169,6 +169,16 @@ def test_arrays_files_and_frames_agree(tmp_path):
     assert want.external_assets(3999).tolist() == rows[3999].tolist()
 
 
+def test_a_callable_is_asked_for_each_scenario_once():
+    counts = []
+
+    def shocks(rng, count):
+        counts.append(count)
+        return rng.random((count, 12))
+
+    assert fc.simulate(NET, shocks, scenarios=5000).scenarios == sum(counts) == 5000
+
+
 def test_memory_does_not_grow_with_the_scenarios():
     peaks = []
     for count in (1000, 100_000, 1_000_000):

@@ -15,7 +15,7 @@ from .._formats import percent
 from .._network import Network
 from .._read.values import LabelIndex
 from .._stress import summaries
-from .._stress.explain import Explanation
+from .._stress.explain import Explanation, without_rounds
 from .._stress.scenario import ORDER
 from .output import Answer
 
@@ -70,7 +70,7 @@ def _cleared(found: Explanation, shock: float) -> Answer:
 
 def clear(network: Network, shock: float) -> Answer:
     """Both states after one shock."""
-    return _cleared(fc.explain(network, shock=shock), shock)
+    return _cleared(without_rounds(network, shock), shock)
 
 
 def demo(network: Network, shock: float) -> Answer:
@@ -84,7 +84,7 @@ def demo(network: Network, shock: float) -> Answer:
 
 
 def explain(network: Network, shock: float) -> Answer:
-    """`clear`, with the losses."""
+    """`clear`, with the rounds and the losses."""
     found = fc.explain(network, shock=shock)
     answer = _cleared(found, shock)
     answer.shown += [

@@ -92,6 +92,14 @@ class Job:
 
     def draw(self, first: int) -> Array:
         """The external assets in the chunk that starts with scenario `first`."""
+        return self._first if first == 0 else self._draw(first)
+
+    @cached_property
+    def _first(self) -> Array:
+        """Kept, so that fingerprinting a callable does not call it an extra time."""
+        return self._draw(0)
+
+    def _draw(self, first: int) -> Array:
         count = min(self.chunk, self.scenarios - first)
         stream = np.random.SeedSequence(self.seed, spawn_key=(first // self.chunk,))
         rng = np.random.Generator(np.random.SFC64(stream))

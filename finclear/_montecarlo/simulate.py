@@ -59,7 +59,7 @@ def _check_same(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
 
 
 def simulate(
-    network: Network,
+    net: Network,
     shocks: Any,
     *,
     scenarios: int | None = None,
@@ -75,7 +75,7 @@ def simulate(
 
     Parameters
     ----------
-    network : Network
+    net : Network
     shocks : model, array_like, path or callable
         `LogNormal`, `StudentT` or `BankFailures`; external assets with a row a scenario, as an
         array, a DataFrame, a memory map or the name of a ``.npy`` file; or ``shocks(rng, count)``,
@@ -101,7 +101,7 @@ def simulate(
     >>> round(run.least.mean_defaults, 1)
     0.2
     """
-    rows, threads = own_scenarios(check_network(network), shocks), thread_count(threads)
+    rows, threads = own_scenarios(check_network(net), shocks), thread_count(threads)
     if not (executor is None or isinstance(executor, Executor) or workers.is_dask(executor)):
         raise InputError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client; "
@@ -115,19 +115,19 @@ def simulate(
     if seed is None and resumed:
         seed = resumed.settings["seed"]
     seed = whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
-    chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(network)
-    job = Job(network, shocks if rows is None else None, count, seed, chunk)
+    chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(net)
+    job = Job(net, shocks if rows is None else None, count, seed, chunk)
     settings = {
         "scenarios": count,
         "seed": seed,
         "chunk": chunk,
         "shocks": job.describe_shocks(rows),
-        "network": network._cached("digest", lambda: network_digest(network)),
+        "network": net._cached("digest", lambda: network_digest(net)),
     }
     if path and resumed:
         _check_same(path, resumed.settings, settings)
-    tally = resumed.tally if resumed else Tally.empty(network.n_banks)
-    stored = store.Stored(settings, tuple(network.labels), *scales(network), tally)
+    tally = resumed.tally if resumed else Tally.empty(net.n_banks)
+    stored = store.Stored(settings, tuple(net.labels), *scales(net), tally)
     done, due = tally.count("scenarios"), 0.0
     if done == count:
         return Simulation(stored, job, rows)

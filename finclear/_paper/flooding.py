@@ -73,7 +73,7 @@ def descend(flat: Flat, external: Array, phase: Phase, trace: Trace) -> None:
         solvent[failing] = False
         phase.locate(failing)
         trace._record("default", failing, offsets, phase.paid)
-        for bank, offset in zip(failing, offsets, strict=True):
+        for bank, offset in zip(failing.tolist(), offsets, strict=True):
             while offset > 0:
                 offset = _inject(phase, bank, offset, trace)
 

@@ -53,7 +53,7 @@ def _iterate(found: Clearing, steps: int | None) -> tuple[Iteration, Array]:
 
 
 def iterate(
-    network: Network, state: str, *, steps: int | None = None, exact: bool = False
+    net: Network, state: str, *, steps: int | None = None, exact: bool = False
 ) -> Iteration:
     """Let all banks pay what they can, again and again, and say whether that clears them.
 
@@ -67,7 +67,7 @@ def iterate(
     >>> run.reached, run.payments
     (False, array([0.75, 0.75, 0.5 ]))
     """
-    return _iterate(clear(network, state, exact=exact), steps)[0]
+    return _iterate(clear(net, state, exact=exact), steps)[0]
 
 
 def by_iteration(found: Clearing) -> Clearing:

@@ -36,13 +36,13 @@ def _bounds(bank: Label, pair: Any, exact: bool) -> tuple[Number, Number]:
 
 
 def clear_in_ranges(
-    network: Network, ranges: Mapping[Label, tuple[Any, Any]], *, exact: bool = False
+    net: Network, ranges: Mapping[Label, tuple[Any, Any]], *, exact: bool = False
 ) -> Clearing | None:
     """Find the least clearing state whose assets lie in closed ranges, or None if there is none.
 
     Parameters
     ----------
-    network : Network
+    net : Network
         Without default costs.
     ranges : mapping
         ``{bank: (low, high)}``. An end may be None or infinite.
@@ -58,19 +58,19 @@ def clear_in_ranges(
     >>> clear_in_ranges(net, {"a": (5, 9)}) is None
     True
     """
-    refuse_default_costs(network, "ranges")
+    refuse_default_costs(net, "ranges")
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map banks to (low, high); got {type(ranges).__name__}")
     exact = bool(exact)
-    places = network._terms.banks.places(ranges.keys(), "ranges")
+    places = net._terms.banks.places(ranges.keys(), "ranges")
     bounds = [_bounds(bank, pair, exact) for bank, pair in ranges.items()]
     # Every state in the ranges lies above the least one in which banks pay as if they had `low`.
-    flat = network._flat(exact)
-    floor = flat.zeros(network.n_banks)
+    flat = net._flat(exact)
+    floor = flat.zeros(net.n_banks)
     for bank, (low, _) in zip(places, bounds, strict=True):
         if low is not None and low > 0:
             floor[bank] = min(low, flat.net.total[bank])
-    found = solve(network, "least", network._external(None, exact), floor)
+    found = solve(net, "least", net._external(None, exact), floor)
     assets, near_tie = found._assets.copy(), found.near_tie.copy()
     for bank, (low, high) in zip(places, bounds, strict=True):
         inside = assets[bank] if low is None else max(assets[bank], low)
@@ -80,5 +80,5 @@ def clear_in_ranges(
         near_tie[bank] |= inside != assets[bank]
         assets[bank] = inside
     return Clearing(
-        network, found.state, assets, np.asarray(near_tie), found._residual, found._external
+        net, found.state, assets, np.asarray(near_tie), found._residual, found._external
     )

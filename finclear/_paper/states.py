@@ -72,7 +72,7 @@ class Uniqueness:
         return self.unique
 
 
-def uniqueness(network: Network, *, exact: bool = False) -> Uniqueness:
+def uniqueness(net: Network, *, exact: bool = False) -> Uniqueness:
     """Tell whether the clearing state is unique. In floats, payments within 1e-9 are the same.
 
     Examples
@@ -81,10 +81,10 @@ def uniqueness(network: Network, *, exact: bool = False) -> Uniqueness:
     >>> uniqueness(net).undetermined
     (0, 1)
     """
-    least, greatest = (clear(network, state, exact=exact) for state in STATES)
-    flat = network._flat(bool(exact))
+    least, greatest = (clear(net, state, exact=exact) for state in STATES)
+    flat = net._flat(bool(exact))
     apart = np.flatnonzero(greatest._paid - least._paid > flat.tol.accuracy * flat.net.total)
-    return Uniqueness(apart.size == 0, network._terms.banks.named(apart), least, greatest)
+    return Uniqueness(apart.size == 0, net._terms.banks.named(apart), least, greatest)
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Verdict:
 
 
 def check_state(
-    network: Network, *, assets: Any = None, payments: Any = None, exact: bool = False
+    net: Network, *, assets: Any = None, payments: Any = None, exact: bool = False
 ) -> Verdict:
     """Check whether `assets` (one a bank, after costs) or `payments` (one a claim) clear.
 
@@ -116,8 +116,8 @@ def check_state(
     if (assets is None) == (payments is None):
         raise InputError("give either assets or payments")
     exact = bool(exact)
-    flat, terms = check_network(network)._flat(exact), network._terms
-    external = network._external(None, exact)
+    flat, terms = check_network(net)._flat(exact), net._terms
+    external = net._external(None, exact)
     if payments is None:
         given, owners = terms.banks.numbers(assets, "assets").get(exact), np.arange(external.size)
         held = expected = flat.after_costs(external, flat.receipts(flat.paid(given)))
@@ -134,7 +134,7 @@ def check_state(
     wrong = np.flatnonzero(error > flat.tol.accuracy)
     if wrong.size == 0:
         residual = max(error, default=rational(0) if exact else 0.0)
-        state = Clearing(network, "between", held, np.zeros(held.size, bool), residual, external)
+        state = Clearing(net, "between", held, np.zeros(held.size, bool), residual, external)
         return Verdict(True, (), None, state)
     k = wrong[np.argmax(error[wrong])]
     bank, got, due = terms.banks.labels[owners[k]], float(given[k]), float(expected[k])

@@ -111,14 +111,14 @@ def _apply(network: Network, deal: _Deal, price: Any, name: str) -> Network:
     return _traded(network, deal, asked)
 
 
-def apply_trade(network: Network, claim: int, buyer: Label, price: Any) -> Network:
+def apply_trade(net: Network, claim: int, buyer: Label, price: Any) -> Network:
     """Return the network in which `buyer` has bought `claim` (a position) for `price`."""
-    return _apply(network, _trade(network, claim, buyer), price, "price")
+    return _apply(net, _trade(net, claim, buyer), price, "price")
 
 
-def donate(network: Network, donor: Label, recipient: Label, amount: Any) -> Network:
+def donate(net: Network, donor: Label, recipient: Label, amount: Any) -> Network:
     """Return the network in which `donor` has given `amount` of its external assets away."""
-    return _apply(network, _donation(network, donor, recipient), amount, "amount")
+    return _apply(net, _donation(net, donor, recipient), amount, "amount")
 
 
 def _escape(phase: Phase, deal: _Deal, banks: Array) -> int | None:
@@ -203,12 +203,12 @@ def _best(before: Clearing, deal: _Deal) -> Trade:
     return Trade(True, deal.claim, seller, buyer, public(prices[best]), before, after(best))
 
 
-def best_trade(network: Network, claim: int, buyer: Label, *, exact: bool = False) -> Trade:
+def best_trade(net: Network, claim: int, buyer: Label, *, exact: bool = False) -> Trade:
     """Find the price at which selling `claim` helps its creditor most and costs `buyer` nothing.
 
     Parameters
     ----------
-    network : Network
+    net : Network
         Without default costs.
     claim : int
         A position in input order.
@@ -225,28 +225,26 @@ def best_trade(network: Network, claim: int, buyer: Label, *, exact: bool = Fals
     >>> best_trade(net, 0, "w").price
     3.0
     """
-    deal = _trade(network, claim, buyer)
-    return _best(clear(network, "least", exact=exact), deal)
+    deal = _trade(net, claim, buyer)
+    return _best(clear(net, "least", exact=exact), deal)
 
 
-def best_donation(
-    network: Network, donor: Label, recipient: Label, *, exact: bool = False
-) -> Trade:
+def best_donation(net: Network, donor: Label, recipient: Label, *, exact: bool = False) -> Trade:
     """Find the gift that helps `recipient` most and costs `donor` nothing in the end."""
-    deal = _donation(network, donor, recipient)
-    return _best(clear(network, "least", exact=exact), deal)
+    deal = _donation(net, donor, recipient)
+    return _best(clear(net, "least", exact=exact), deal)
 
 
-def find_trades(network: Network, seller: Label, *, exact: bool = False) -> list[Trade]:
+def find_trades(net: Network, seller: Label, *, exact: bool = False) -> list[Trade]:
     """Try each claim of `seller` with each buyer, and list the trades that exist, best first."""
-    refuse_default_costs(network, "trades")
-    terms, before = network._terms, clear(network, "least", exact=exact)
+    refuse_default_costs(net, "trades")
+    terms, before = net._terms, clear(net, "least", exact=exact)
     place = terms.banks.place(seller, "seller")
     claims = np.flatnonzero((terms.creditors == place) & before.defaulted[place])
     trades = (
         _best(before, _Deal(int(claim), place, buyer))
         for claim in claims
-        for buyer in range(network.n_banks)
+        for buyer in range(net.n_banks)
         if buyer not in (place, terms.debtors[claim])
     )
     gains = [(trade.after.assets[place], trade) for trade in trades if trade.after is not None]

@@ -10,7 +10,7 @@ from .._plan import ranges_of
 from .._rules import MOST_ENTRIES
 
 
-def to_priority_proportional(network: Network, *, exact: bool = False) -> Network:
+def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
     """Return a network with the same clearing states in which every rule is ranks alone.
 
     Each claim becomes parallel claims, one for each segment of its debtor in which it is paid,
@@ -25,24 +25,25 @@ def to_priority_proportional(network: Network, *, exact: bool = False) -> Networ
     >>> ranked.creditors, ranked.amounts, ranked.ranks
     (array([1, 2, 2]), array([1., 1., 2.]), array([0., 0., 1.]))
     """
-    flat, terms = check_network(network)._flat(bool(exact)), network._terms
-    net, n = flat.net, network.n_banks
-    counts = net.span_stop - net.span_start
-    if counts.sum() > max(MOST_ENTRIES, net.amount.size):
-        raise InputError(
-            f"network would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}"
-        )
-    piece, segment = ranges_of(net.span_start, counts), np.repeat(np.arange(counts.size), counts)
+    flat, terms = check_network(net)._flat(bool(exact)), net._terms
+    segments, n = flat.net, net.n_banks
+    counts = segments.span_stop - segments.span_start
+    if counts.sum() > max(MOST_ENTRIES, segments.amount.size):
+        raise InputError(f"net would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}")
+    piece, segment = (
+        ranges_of(segments.span_start, counts),
+        np.repeat(np.arange(counts.size), counts),
+    )
     order = np.argsort(flat.claim[piece] % (flat.claims + 1), kind="stable")  # outside debt last
     piece, segment = piece[order], segment[order]
-    even = net.width / counts.astype(net.width.dtype)
-    amount = np.where(net.link[segment] == PROPORTIONAL, net.amount[piece], even[segment])
-    debtor = np.searchsorted(net.first, segment, "right") - 1
-    creditor, rank = net.creditor[piece].astype(np.int64), segment - net.first[debtor]
+    even = segments.width / counts.astype(segments.width.dtype)
+    amount = np.where(segments.link[segment] == PROPORTIONAL, segments.amount[piece], even[segment])
+    debtor = np.searchsorted(segments.first, segment, "right") - 1
+    creditor, rank = segments.creditor[piece].astype(np.int64), segment - segments.first[debtor]
     stays = (creditor == n) & (np.bincount(debtor[creditor == n], minlength=n)[debtor] == 1)
     owed, owed_rank = flat.zeros(n), np.zeros(n)
     owed[debtor[stays]], owed_rank[debtor[stays]] = amount[stays], rank[stays]
-    labels, options = list(network.labels), {
+    labels, options = list(net.labels), {
         "external_assets": [*terms.external_assets.given, 0],
         "external_liabilities": [*publish(owed), 0],
         "external_rank": [*owed_rank, 0],

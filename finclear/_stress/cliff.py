@@ -17,7 +17,7 @@ from .scenario import ORDER, shocked
 _PRECISION = 1e-10  # relative; near ties begin at about 1e-12 of a bank's debts
 
 
-def sweep(network: Network, shocks: Any = None) -> pd.DataFrame:
+def sweep(net: Network, shocks: Any = None) -> pd.DataFrame:
     """Clear the network under each of `shocks`, the shares of external assets that are lost.
 
     By default they run from 0 to 10% in steps of 0.01%: the two states often differ over a
@@ -29,14 +29,14 @@ def sweep(network: Network, shocks: Any = None) -> pd.DataFrame:
     >>> sweep(net, [0.05, 0.2])["defaults_least"].tolist()
     [0, 1]
     """
-    flat = check_network(network)._flat()
+    flat = check_network(net)._flat()
     sizes = np.arange(1001) / 10_000 if shocks is None else checked(shocks, "shocks", high=1).floats
     if sizes.ndim != 1 or sizes.size == 0:
         raise InputError(f"shocks must be a list of one or more numbers; got shape {sizes.shape}")
     parts = []
-    for some in np.array_split(sizes, min(sizes.size, 1 + sizes.size * network.n_banks // 2**22)):
-        external = network._shocked(np.outer(1 - some, np.ones(network.n_banks)))
-        greatest, least = (clear_many(network, state, external) for state in ORDER)
+    for some in np.array_split(sizes, min(sizes.size, 1 + sizes.size * net.n_banks // 2**22)):
+        external = net._shocked(np.outer(1 - some, np.ones(net.n_banks)))
+        greatest, least = (clear_many(net, state, external) for state in ORDER)
         columns = {
             "direct": (~flat.covers(external + flat.net.due)).sum(axis=1),
             **{f"defaults_{r.state}": r.defaulted.sum(axis=1) for r in (greatest, least)},
@@ -69,7 +69,7 @@ def _threshold(network: Network, state: str, harmful: Callable[[Array], Any]) ->
 
 
 def reverse_stress(
-    network: Network, *, bank: Label = None, defaults: int | None = None
+    net: Network, *, bank: Label = None, defaults: int | None = None
 ) -> pd.DataFrame:
     """Find the smallest shock that brings down `bank`, or `defaults` banks (by default, one).
 
@@ -83,7 +83,7 @@ def reverse_stress(
     >>> reverse_stress(net, bank=0)["shock"].round(9).tolist()
     [0.1, 0.1]
     """
-    banks = check_network(network)._terms.banks
+    banks = check_network(net)._terms.banks
     if bank is not None and defaults is not None:
         raise InputError("give bank or defaults, not both")
     place = None if bank is None else banks.place(bank, "bank")
@@ -94,5 +94,5 @@ def reverse_stress(
     def harmful(failed: Array) -> Any:
         return failed.sum() >= count if place is None else failed[place]
 
-    rows = [_threshold(network, state, harmful) for state in ORDER]
+    rows = [_threshold(net, state, harmful) for state in ORDER]
     return pd.DataFrame(rows, index=pd.Index(ORDER, name="state"))

@@ -40,21 +40,17 @@ class Ensemble:
 
 
 def ensemble(
-    network: Network, *, shock: Any = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
+    net: Network, *, shock: Any = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
 ) -> Ensemble:
-    """Clear `draws` random sparse networks that have the same balance sheets as `network`.
+    """Clear `draws` random sparse networks that have the same balance sheets as `net`.
 
     Maximum entropy spreads every loss thinly, and real networks are sparse. The spread of these
     results shows how much rests on that choice. The claims must be of one rank.
     """
-    external, terms, n = shocked(network, shock), network._terms, network.n_banks
+    external, terms, n = shocked(net, shock), net._terms, net.n_banks
     if terms.tables or np.unique(terms.ranks).size > 1:
-        raise InputError(
-            "network must have claims of one rank, and no Piecewise rule, to be redrawn"
-        )
-    debts, claims = (
-        np.bincount(ends, network.amounts, n) for ends in (terms.debtors, terms.creditors)
-    )
+        raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
+    debts, claims = (np.bincount(ends, net.amounts, n) for ends in (terms.debtors, terms.creditors))
     seeds = np.random.default_rng(whole(seed, "seed")).integers(
         2**32, size=whole(draws, "draws", 1)
     )
@@ -78,5 +74,5 @@ def ensemble(
             row[f"defaults_{state}"] = result.defaulted.sum()
             row[f"shortfall_{state}"] = result.shortfall.sum()
         rows.append(row)
-    banks = pd.DataFrame(failures, index=bank_index(network.labels)) / len(rows)
+    banks = pd.DataFrame(failures, index=bank_index(net.labels)) / len(rows)
     return Ensemble(pd.DataFrame(rows).rename_axis("draw"), banks)

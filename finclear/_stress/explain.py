@@ -41,11 +41,16 @@ class Explanation:
         write_tables(path, {"banks": self.banks, "losses": self.losses})
 
 
+def _direct(greatest: Clearing) -> Array:
+    flat = greatest.network._flat()
+    return np.asarray(greatest.defaulted & ~flat.covers(greatest._external + flat.net.due))
+
+
 def _rounds(greatest: Clearing) -> Array:
     """The rounds of Eisenberg and Noe's fictitious default algorithm; 0 for a solvent bank."""
     network, external = greatest.network, greatest._external
     flat, rounds = network._flat(), np.zeros(network.n_banks, int)
-    failing = ~flat.covers(external + flat.net.due) & greatest.defaulted
+    failing = _direct(greatest)
     while (waiting := greatest.defaulted & (rounds == 0)).any():
         rounds[failing if failing.any() else waiting] = rounds.max() + 1  # none fail only in a tie
         paying = np.where(rounds > 0, 0, flat.net.total)
@@ -81,25 +86,15 @@ def _accounts(result: Clearing, capital: Array) -> tuple[Array, dict[tuple[str, 
     }
 
 
-def explain(network: Network, *, shock: Any = 0) -> Explanation:
-    """Say who fails and why when external assets lose the share `shock` (for all, or per bank).
-
-    Examples
-    --------
-    >>> net = Network.from_edges(
-    ...     ["a"], ["b"], [10], external_assets={"a": 12, "b": 0}, external_liabilities={"b": 9}
-    ... )
-    >>> explain(net, shock=0.5).banks["default"].tolist()
-    ['direct', 'contagion']
-    """
+def without_rounds(network: Network, shock: Any) -> Explanation:
+    """`explain` without the column `round`, which takes one more clearing for each round."""
     external = shocked(network, shock)
     greatest, least = (solve(network, state, external) for state in ORDER)
-    net, rounds = network._flat().net, _rounds(greatest)
+    net = network._flat().net
     capital = network.external_assets + net.due - net.total
-    causes = [rounds == 1, rounds > 1, least.defaulted]
+    causes = [_direct(greatest), greatest.defaulted, least.defaulted]
     columns: dict[str, Any] = {
         "default": np.select(causes, ["direct", "contagion", "least only"], "no"),
-        "round": pd.arrays.IntegerArray(rounds, rounds == 0),
         "capital": capital,
         "direct_loss": network.external_assets - external,
     }
@@ -111,3 +106,20 @@ def explain(network: Network, *, shock: Any = 0) -> Explanation:
     columns["near_tie"] = greatest.near_tie | least.near_tie
     banks = pd.DataFrame(columns, index=bank_index(network.labels))
     return Explanation(banks, pd.DataFrame(losses).rename_axis(["side", "item"]), least, greatest)
+
+
+def explain(net: Network, *, shock: Any = 0) -> Explanation:
+    """Say who fails and why when external assets lose the share `shock` (for all, or per bank).
+
+    Examples
+    --------
+    >>> net = Network.from_edges(
+    ...     ["a"], ["b"], [10], external_assets={"a": 12, "b": 0}, external_liabilities={"b": 9}
+    ... )
+    >>> explain(net, shock=0.5).banks["default"].tolist()
+    ['direct', 'contagion']
+    """
+    found = without_rounds(net, shock)
+    rounds = _rounds(found.greatest)
+    found.banks.insert(1, "round", pd.arrays.IntegerArray(rounds, rounds == 0))
+    return found

@@ -98,7 +98,7 @@ def _verified(network: Network, state: str, external: Array, cash: Array, bound:
     return Rescue(series, cost, min(bound, cost), bool(meets), after)
 
 
-def rescue(network: Network, *, shock: Any = 0) -> Rescues:
+def rescue(net: Network, *, shock: Any = 0) -> Rescues:
     """Find cash injections that leave no default after `shock`, for each state.
 
     For the greatest state the cheapest rescue tops each bank up to zero equity at face value.
@@ -113,16 +113,18 @@ def rescue(network: Network, *, shock: Any = 0) -> Rescues:
     >>> round(plan.cost, 9), plan.optimal
     (4.0, True)
     """
-    external, flat = shocked(network, shock), network._flat()
-    net = flat.net
-    cushion = 3 * flat.tol.tie * net.total + 2 * net.blur
-    lacks = np.where(flat.covers(external + net.due), 0, net.total - net.due - external)
+    external, flat = shocked(net, shock), net._flat()
+    segments = flat.net
+    cushion = 3 * flat.tol.tie * segments.total + 2 * segments.blur
+    lacks = np.where(
+        flat.covers(external + segments.due), 0, segments.total - segments.due - external
+    )
     cash, bound = lacks + cushion * (lacks > 0), float(lacks.sum())
-    greatest = _verified(network, "greatest", external, cash, bound)
-    stuck = solve(network, "least", external + cash)
+    greatest = _verified(net, "greatest", external, cash, bound)
+    stuck = solve(net, "least", external + cash)
     if stuck.defaulted.any():
         cash = cash + _trim(stuck, _unblock(stuck, cushion), cushion)
         bound += max(
             rescue_bound.first_step(stuck, _gaps(stuck)), rescue_bound.best_order(stuck), 0
         )
-    return Rescues(_verified(network, "least", external, cash, bound), greatest)
+    return Rescues(_verified(net, "least", external, cash, bound), greatest)

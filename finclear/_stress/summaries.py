@@ -24,9 +24,13 @@ def outcome(explanation: Explanation) -> pd.DataFrame:
 
 def failures(explanation: Explanation) -> pd.DataFrame:
     """The banks that fail in either state, in the order in which they do."""
-    banks = explanation.banks
-    failed = banks[banks["default"] != "no"].sort_values("round", kind="stable")
-    return failed[["default", "round", "capital", "recovery_greatest", "recovery_least"]]
+    banks = explanation.banks[explanation.banks["default"] != "no"]
+    if "round" in banks:
+        banks = banks.sort_values("round", kind="stable")
+    else:
+        order = {"direct": 0, "contagion": 1, "least only": 2}
+        banks = banks.sort_values("default", key=lambda cause: cause.map(order), kind="stable")
+    return banks.filter(["default", "round", "capital", "recovery_greatest", "recovery_least"])
 
 
 def odds(simulation: Simulation) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def _debt_rank(impact: Any, weight: Array, start: Array) -> Array:
     return np.asarray((distress - start) @ weight)
 
 
-def rank_systemic(network: Network, *, shock: Any = 0) -> pd.DataFrame:
+def rank_systemic(net: Network, *, shock: Any = 0) -> pd.DataFrame:
     """Let each bank in turn lose all its external assets, on top of `shock`, and rank the harm.
 
     Returns
@@ -50,22 +50,22 @@ def rank_systemic(network: Network, *, shock: Any = 0) -> pd.DataFrame:
     >>> rank_systemic(net)["defaults_greatest"].tolist()
     [1, 0]
     """
-    external, n = shocked(network, shock), network.n_banks
-    due, impact = network._flat().net.due, _impact(network, external)
-    bases = [solve(network, state, external) for state in ORDER]
-    banks = np.arange(n - network._terms.rest_of_world)
+    external, n = shocked(net, shock), net.n_banks
+    due, impact = net._flat().net.due, _impact(net, external)
+    bases = [solve(net, state, external) for state in ORDER]
+    banks = np.arange(n - net._terms.rest_of_world)
     parts = []
     for some in np.array_split(banks, 1 + n * n // 2**22):
         start = np.zeros((some.size, n))
         start[np.arange(some.size), some] = 1
         columns = {}
         for base in bases:
-            result = clear_many(network, base.state, external * (1 - start))
+            result = clear_many(net, base.state, external * (1 - start))
             felled = result.defaulted & ~base.defaulted & (start == 0)
             columns[f"defaults_{base.state}"] = felled.sum(axis=1)
             columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
         columns["debt_rank"] = _debt_rank(impact, due / (due.sum() or 1), start)
-        parts.append(pd.DataFrame(columns, index=bank_index(network._terms.banks.named(some))))
+        parts.append(pd.DataFrame(columns, index=bank_index(net._terms.banks.named(some))))
     keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
     table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")
     return table[[*keys, "shortfall_least", "debt_rank"]]
