@@ -9,8 +9,11 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from scipy.linalg import toeplitz
 
 import finclear as fc
+from benchmarks import workloads
+from benchmarks.common import network
 
 from .test_cli import FILES, run
 from .test_simulate import MODEL, NET, assert_same
@@ -59,6 +62,15 @@ def test_dask(client, alone):
     assert_same(fc.simulate(NET, MODEL, executor=client, **OPTIONS), alone)
     with pytest.raises(fc.InputError, match="in scenario 17000"):
         fc.simulate(NET, np.insert(np.ones((20_000, 12)), 17_000, -1, axis=0), executor=client)
+
+
+def test_a_correlation_matrix_does_not_depend_on_blas_threads(client):
+    net = network(workloads.banking_system(301, 3))
+    model = fc.LogNormal(volatility=0.05, correlation=0.9 ** toeplitz(np.arange(301)))
+    here, there = (
+        fc.simulate(net, model, scenarios=777, seed=0, executor=e) for e in (None, client)
+    )
+    assert_same(here, there)
 
 
 def test_the_command_takes_a_scheduler(client):

@@ -64,6 +64,27 @@ def box_muller(values: Array) -> None:
 
 
 @leaf
+def mix(normals: Array, loadings: Array, own: Array, out: Array) -> None:
+    """Overwrite `out` with ``factors @ loadings + noise * own``, the noise being optional.
+
+    BLAS would round differently with each number of threads.
+    """
+    factors, banks = loadings.shape
+    for row in range(len(out)):
+        z, mixed = normals[row], out[row]
+        for bank in range(banks):
+            mixed[bank] = z[factors + bank] * own[bank] if z.size > factors else 0.0
+        for k in range(0, factors - 1, 2):
+            left, right, a, b = loadings[k], loadings[k + 1], z[k], z[k + 1]
+            for bank in range(banks):
+                mixed[bank] += a * left[bank] + b * right[bank]
+        if factors % 2:
+            left, a = loadings[factors - 1], z[factors - 1]
+            for bank in range(banks):
+                mixed[bank] += a * left[bank]
+
+
+@leaf
 def log_normal(
     normals: Array, common: Array, own: Array, drift: Array, stretch: Array, out: Array
 ) -> None:

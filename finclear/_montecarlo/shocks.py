@@ -8,7 +8,7 @@ import numpy as np
 from .._banks import Banks, is_labelled, is_pandas
 from .._errors import InputError
 from .._kernels.jit import compiled
-from .._kernels.shocks import box_muller, log_normal
+from .._kernels.shocks import box_muller, log_normal, mix
 from .._numbers import as_array, checked, one_number
 from .._types import Array
 
@@ -50,18 +50,29 @@ def _rows_by_bank(banks: Banks, values: Any, name: str, square: bool) -> Array:
     return table
 
 
-def _square_root(banks: Banks, correlation: Array) -> Array:
-    """The symmetric root. Unlike Cholesky's it exists for a singular matrix, and it is unique."""
+def _as_loadings(banks: Banks, correlation: Array) -> Array:
+    """A Cholesky factor with pivoting, so that a singular matrix will do.
+
+    LAPACK's would depend on the number of threads, and a seed would then not fix the result.
+    """
     for bank in np.flatnonzero(np.abs(correlation.diagonal() - 1) > 1e-9)[:1]:
         raise InputError(f"correlation{banks.of(bank)} with itself must be 1")
     for row, column in np.argwhere(np.abs(correlation - correlation.T) > 1e-9)[:1]:
         raise InputError(f"correlation must be symmetric; see banks {banks.named([row, column])}")
-    values, vectors = np.linalg.eigh(correlation)
-    if values.size and values[0] < -1e-9 * len(banks):
+    lowest = np.linalg.eigvalsh(correlation).min(initial=0)
+    if lowest < -1e-9 * len(banks):
         raise InputError(
-            f"correlation must be positive semi-definite; it has the eigenvalue {values[0]:.3g}"
+            f"correlation must be positive semi-definite; it has the eigenvalue {lowest:.3g}"
         )
-    return np.asarray((vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T)
+    columns, left, rank = np.zeros_like(correlation), np.ones(len(banks)), 0
+    while left.max(initial=0) > 1e-8:
+        pivot, done = left.argmax(), columns[:rank]
+        column = correlation[pivot] - np.einsum("kn,k->n", done, done[:, pivot])
+        room = np.sqrt(np.maximum(left, 0))
+        columns[rank] = np.clip(column / room[pivot], -room, room)
+        left, rank = left - columns[rank] ** 2, rank + 1
+        left[pivot] = 0
+    return columns[:rank].T
 
 
 def _normals(rng: np.random.Generator, rows: int, columns: int) -> Array:
@@ -142,7 +153,7 @@ class LogNormal(ShockModel):
         elif given["correlation"].ndim == 0:
             common = np.full((n, 1), np.sqrt(given["correlation"]))
         else:
-            common = _square_root(banks, given["correlation"])
+            common = _as_loadings(banks, given["correlation"])
         own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
         noisy = "loadings" in given or given["correlation"].ndim == 0
         common, own, drift = (
@@ -154,11 +165,13 @@ class LogNormal(ShockModel):
         def draw(rng: np.random.Generator, count: int) -> Array:
             # A row a scenario, so that a longer run starts with the scenarios of a shorter one.
             z, out = _normals(rng, count, len(common) + n * noisy), np.empty((count, n))
-            weights = (common[0], own) if noisy and len(common) == 1 else (own * 0, own**0)
-            if not (noisy and len(common) == 1):
-                z = z[:, : len(common)] @ common + (z[:, len(common) :] * own if noisy else 0)
-            if n:
-                compiled(log_normal)(z, *weights, drift, self._stretch(rng, count), out)
+            stretch = self._stretch(rng, count)
+            if noisy and len(common) == 1:
+                compiled(log_normal)(z, common[0], own, drift, stretch, out)
+            elif n:
+                mixed = np.empty((count, n))
+                compiled(mix)(z, common, own, mixed)
+                compiled(log_normal)(mixed, np.zeros(n), np.ones(n), drift, stretch, out)
             return out
 
         return draw
