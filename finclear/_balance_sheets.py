@@ -156,6 +156,11 @@ def from_balance_sheets(
         if unit is not None:
             debts = debts._replace(amounts=debts.amounts * unit)
             notes.append(f"The claims were multiplied by {unit:g}.")
+        if debts.assumed:  # reported totals would show a wrong guess; without them nothing does
+            (notes if found.columns.keys() & set(INTERBANK) else alarms).append(
+                "The rows of the matrix were taken to be debtors: each row owes each column. "
+                "If they are creditors, give --rows creditors."
+            )
         reconcile.compare_sums(found, debts, unit, alarms)
         inside = reconcile.sums_of(debts, len(banks))
     assets, outside = reconcile.external_amounts(found, inside, claims is None, alarms)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("maximum_entropy", "minimum_density", "sparse")
-MOST_BANKS = 8000  # maximum entropy has n * (n - 1) claims
+MOST_BANKS = 7000  # maximum entropy has n * (n - 1) claims, which then take about 7 GiB to simulate
 BALANCED = 1e-9  # two sums this close, relatively, are the same
 
 

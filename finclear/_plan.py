@@ -112,9 +112,11 @@ class Planner:
             "own": self._of(net.own) * (1 - bias),
             "carry": self._of(net.carry) * (1 - bias),
         }
-        panels = np.zeros((self._rows // PANEL * self._dense, segments.size, PANEL), number)
+        shape, panels = (self._rows // PANEL * self._dense, segments.size, PANEL), np.zeros(0)
         if self._dense:
-            np.add.at(panels, (self._holder // PANEL, self._column, self._holder % PANEL), weight)
+            places = (self._holder // PANEL * segments.size + self._column) * PANEL
+            panels = np.bincount(places + self._holder % PANEL, weight, np.prod(shape))
+        panels = panels.astype(number, copy=False).reshape(shape)
         # A segment that carries nothing needs no link, and at the end of a run has none to follow.
         link = self._of(net.link * (net.carry > 0))
         return Tier(

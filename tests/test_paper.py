@@ -131,6 +131,13 @@ def test_the_best_price_stops_before_a_cycle_through_the_buyer_dries(exact):
     assert fc.best_trade(net, 0, "w", exact=exact).price == 1
 
 
+def test_a_range_that_ends_on_a_border_floods_nothing_beyond_it():
+    claims = [("a", "b", 0.1), ("a", "b", 0.7), ("a", "c", 1), ("b", "a", 1), ("c", "d", 1)]
+    net = network([*claims, ("d", "c", 1)], ranks=[0, 0, 1, 0, 0, 0])
+    assert 0.1 + 0.7 < 0.8
+    assert fc.clear_in_ranges(net, {"a": (0.8, 0.8)}).assets == pytest.approx([0.8, 0.8, 0, 0])
+
+
 def test_floods_and_uniqueness():
     least = fc.clear(DRY, "least", exact=True)
     assert fc.floodable(least) == [("a", "b"), ("c", "d")]

@@ -136,7 +136,8 @@ def test_data_frames(read):
         read(banks.set_index("bank").rename_axis(None), matrix.set_index("").T, rows="creditors")
     )
     plain = pd.DataFrame({"external_assets": [1, 2], "external_liabilities": 0})
-    net = read(plain, pd.DataFrame([[0, 1], [0, 0]]))
+    with pytest.warns(fc.InputWarning, match="taken to be debtors"):
+        net = read(plain, pd.DataFrame([[0, 1], [0, 0]]))
     assert (net.labels, net.debtors.tolist()) == ((0, 1), [0])
 
 
@@ -243,8 +244,8 @@ def test_limits_are_enforced(read, tmp_path):
         file.truncate(2**28 + 1)
     with pytest.raises(fc.InputError, match="256 MiB"):
         read(tmp_path / "big.csv")
-    with pytest.raises(fc.InputError, match="at most 8,000 banks"):
-        read([BANKS[0], *([f"b{k}", 9, 1, 1, 1] for k in range(8001))], None)
+    with pytest.raises(fc.InputError, match="at most 7,000 banks"):
+        read([BANKS[0], *([f"b{k}", 9, 1, 1, 1] for k in range(7001))], None)
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(file)

@@ -59,7 +59,7 @@ def demo(as_json: bool) -> None:
 @cli.command()
 @on_network()
 def check(network: Any) -> Answer:
-    """Read and check the input, and show the balance sheets as understood."""
+    """Check the input, and show it as understood."""
     return _answer("check", network)
 
 

@@ -183,7 +183,7 @@ def clear_rows(
     residual: Array,
 ) -> int:
     """Clear each row of `external` into that row of the outputs. Return a failed row, or -1."""
-    run = new_run(net, floor)
+    run = new_run(net, tol, floor)
     for row in range(len(external)):
         for bank in range(floor.size):
             run.external[bank] = external[row, bank]

@@ -3,39 +3,56 @@
 import numpy as np
 
 from .._types import Array
-from .jit import kernel
+from .jit import inline, kernel
 from .segments import Segments
+
+_PLACES = 64  # a bank with more neighbours than this sees them in as many bins, unsorted
+
+
+@inline
+def _add(keys: Array, gains: Array, count: int, bin_width: float, key: float, gain: float) -> int:
+    """Put a neighbour into the sorted `keys`, or into its bin. Return the new length."""
+    if bin_width > 0:
+        gains[min(max(int(key / bin_width), 0), _PLACES - 1)] += gain
+        return count
+    place = count
+    while place > 0 and keys[place - 1] > key:
+        keys[place], gains[place] = keys[place - 1], gains[place - 1]
+        place -= 1
+    keys[place], gains[place] = key, gain
+    return count + 1
 
 
 @kernel
 def sift(net: Segments, owner: Array, pull: Array, group: Array, key: Array) -> None:
     """Give each bank in turn the `key` that puts most weight on claims from earlier banks.
 
-    A piece of segment s weighs ``amount * pull[s]``. Claims between groups do not count.
+    Keys start as 0..n-1. A piece of segment s weighs ``amount * pull[s]``. Claims between groups
+    do not count.
     """
+    keys, gains = np.empty(_PLACES), np.empty(_PLACES)
     for bank in range(key.size):
-        owed = range(net.pieces[net.first[bank]], net.pieces[net.first[bank + 1]])
-        count, room = 0, len(owed) + net.held[bank + 1] - net.held[bank]
-        keys, gains = np.empty(room), np.empty(room)
+        owed = net.pieces[net.first[bank + 1]] - net.pieces[net.first[bank]]
+        count, width = 0, 0.0
+        if owed + net.held[bank + 1] - net.held[bank] > _PLACES:
+            count, width = _PLACES, key.size / _PLACES
+            for k in range(_PLACES):
+                keys[k], gains[k] = (k + 0.5) * width, 0.0
         for k in range(net.held[bank], net.held[bank + 1]):
             s = net.held_segment[k]
             if group[owner[s]] == group[bank]:
-                keys[count], gains[count] = key[owner[s]], net.held_amount[k] * pull[s]
-                count += 1
+                count = _add(keys, gains, count, width, key[owner[s]], net.held_amount[k] * pull[s])
         for s in range(net.first[bank], net.first[bank + 1]):
             for piece in range(net.pieces[s], net.pieces[s + 1]):
                 w = net.creditor[piece]
                 if w < key.size and group[w] == group[bank]:
-                    keys[count], gains[count] = key[w], -net.amount[piece] * pull[s]
-                    count += 1
-        if count == 0:
-            continue
-        order = np.argsort(keys[:count])
+                    count = _add(keys, gains, count, width, key[w], -net.amount[piece] * pull[s])
         gain, best, after = 0.0, 0.0, -1
         for k in range(count):
-            gain += gains[order[k]]
-            if gain > best and (k + 1 == count or keys[order[k + 1]] > keys[order[k]]):
+            gain += gains[k]
+            if gain > best and (k + 1 == count or keys[k + 1] > keys[k]):
                 best, after = gain, k
-        left = keys[order[after]] if after >= 0 else keys[order[0]] - 1
-        right = keys[order[after + 1]] if after + 1 < count else left + 1
-        key[bank] = (left + right) / 2
+        if count > 0:
+            left = keys[after] if after >= 0 else keys[0] - 1 - width
+            right = keys[after + 1] if after + 1 < count else left + 1 + width
+            key[bank] = (left + right) / 2

@@ -19,7 +19,7 @@ class Run(NamedTuple):
     """The finite method's state. Payments only rise from zero, or only fall from the debts."""
 
     external: Array
-    floor: Array  # a bank pays at least this; only range clearing sets it
+    floor: Array  # a bank pays at least this; zero in ordinary clearing
     paid: Array
     share: Array
     at: Array  # the segment in which a bank moves, or -1 if it does not
@@ -40,8 +40,11 @@ class Run(NamedTuple):
 
 
 @kernel
-def new_run(net: Segments, floor: Array) -> Run:
-    """Allocate the state for one scenario at a time."""
+def new_run(net: Segments, tol: Tolerances, floor: Array) -> Run:
+    """Allocate the state for one scenario at a time. A `floor` near a border is moved onto it."""
+    for bank in range(floor.size):
+        if floor[bank] > 0:
+            floor[bank] = snap(net, tol, bank, floor[bank])
     n, number = net.total.size, net.total.dtype
     marks, counts = np.zeros((5, n + 1), np.bool_), np.zeros((7, n + 1), np.int64)
     counts[2, :] = -1

@@ -37,6 +37,7 @@ class Claims(NamedTuple):
     amounts: Array
     ranks: Array | None = None
     rows: str | None = None  # how a matrix was read; None for a list
+    assumed: bool = False  # nothing said which way round the matrix is
 
 
 class Remarks(NamedTuple):
@@ -104,17 +105,12 @@ def _read_list(
     return Claims(debtors, creditors, np.array(amounts), ranks)
 
 
-def _orientation(grid: Grid, corner: Any, rows: str | None, notes: list[str]) -> str:
+def _orientation(grid: Grid, corner: Any, rows: str | None) -> str | None:
     word = re.search("|".join(_SIDES), header_key(corner))
     stated = _SIDES[word[0]] if word else None
     if rows and stated and rows != stated:
         raise InputError(f"rows is {rows!r}, but the corner of {grid.name} says {corner!r}")
-    if not (rows or stated):
-        notes.append(
-            f"The rows of {grid.name} were taken to be debtors: each row owes each column. "
-            "If they are creditors, give --rows creditors."
-        )
-    return rows or stated or "debtors"
+    return rows or stated
 
 
 def _places(name: str, side: str, cells: list[Any], index: LabelIndex, banks: Banks) -> Array:
@@ -189,7 +185,8 @@ def _read_matrix(
             remarks.warnings.append(
                 f"{grid.name} has no {side} for {listing(absent)}: taken as zero."
             )
-    rows = _orientation(grid, titles[label], rows, remarks.notes)
+    stated = _orientation(grid, titles[label], rows)
+    rows = stated or "debtors"
     y, x = np.nonzero(values)
     for k in np.flatnonzero(down[y] == across[x])[:1]:
         raise InputError(
@@ -197,7 +194,7 @@ def _read_matrix(
         )
     debtors, creditors = (down[y], across[x]) if rows == "debtors" else (across[x], down[y])
     order = np.lexsort((creditors, debtors))
-    return Claims(debtors[order], creditors[order], values[y, x][order], None, rows)
+    return Claims(debtors[order], creditors[order], values[y, x][order], None, rows, not stated)
 
 
 def read_claims(
