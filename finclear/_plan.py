@@ -94,6 +94,13 @@ class Planner:
         """Per-segment `values` in sweep order."""
         return np.append(values, np.array(idle, values.dtype))[self._segments]
 
+    def _panels(self, weight: Array) -> Array:
+        shape = (self._rows // PANEL * self._dense, self._segments.size, PANEL)
+        if not self._dense:
+            return np.zeros(shape, weight.dtype)
+        places = (self._holder // PANEL * shape[1] + self._column) * PANEL + self._holder % PANEL
+        return np.bincount(places, weight, np.prod(shape)).astype(weight.dtype).reshape(shape)
+
     def _tier(self, single: bool, sign: int, bias: float) -> Tier:
         """In singles, each number is rounded by `bias` so that the iterate lags, never leads."""
         net, segments, owner = self._net, self._segments, self._owner
@@ -112,17 +119,12 @@ class Planner:
             "own": self._of(net.own) * (1 - bias),
             "carry": self._of(net.carry) * (1 - bias),
         }
-        shape, panels = (self._rows // PANEL * self._dense, segments.size, PANEL), np.zeros(0)
-        if self._dense:
-            places = (self._holder // PANEL * segments.size + self._column) * PANEL
-            panels = np.bincount(places + self._holder % PANEL, weight, np.prod(shape))
-        panels = panels.astype(number, copy=False).reshape(shape)
         # A segment that carries nothing needs no link, and at the end of a run has none to follow.
         link = self._of(net.link * (net.carry > 0))
         return Tier(
-            start=self._start.astype(np.uint32), column=self._column, weight=weight, panels=panels,
-            first=self._first.astype(np.uint32), link=link, costs=self.costs,
-            linked=bool(link.any()), plain=segments.size == self._rows,
+            start=self._start.astype(np.uint32), column=self._column, weight=weight,
+            panels=self._panels(weight), first=self._first.astype(np.uint32), link=link,
+            costs=self.costs, linked=bool(link.any()), plain=segments.size == self._rows,
             **{name: values.astype(number) for name, values in real.items()},
         )  # fmt: skip
 
