@@ -86,7 +86,7 @@ def batches(_):
         gains = f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
         rows.append([name, *each, *gains, f"{error:.0e}", ties])
     rows.append(["geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()):.1f}x", *[""] * 4])
-    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Ceiling"]
+    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Control"]
     return table([*header, "Error", "Ties"], rows)
 
 
