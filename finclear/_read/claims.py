@@ -80,7 +80,7 @@ def _read_list(
     notes: list[str],
 ) -> Claims:
     ends, amount = [columns["debtor"], columns["creditor"]], columns["amount"]
-    rows = table.body(grid, header, [amount], notes)
+    rows = table.body(grid, header, ends[:1], [amount], notes)
     reader = NumberReader(grid, (cell_at(grid.rows[at], amount) for at in rows), decimal)
     rows = table.without_totals(grid, rows, ends, [amount], reader, notes)
     index, places, amounts = LabelIndex(banks.labels), [], []
@@ -136,7 +136,9 @@ def _matrix_columns(
             if table.is_total(title):
                 notes.append(f"The column {title!r} of {grid.name} holds totals and was left out.")
                 continue
-            if not any(is_number(cell_at(row, k)) for row in below):
+            cells = [str(cell_at(row, k)) for row in below]
+            counter = title is None and k < label and cells == list(map(str, range(len(below))))
+            if counter or not any(is_number(cell_at(row, k)) for row in below):
                 continue
             if title is None:
                 raise InputError(f"{grid.at(header)}: column {k + 1} has amounts but no bank name")
@@ -149,14 +151,14 @@ def _read_matrix(
 ) -> Claims:
     label, columns = _matrix_columns(grid, header, banks, remarks.notes)
     index, titles = LabelIndex(banks.labels), grid.rows[header]
-    lines = table.body(grid, header, columns, remarks.notes)
+    lines = table.body(grid, header, [label], columns, remarks.notes)
     if not lines or not columns:
         raise InputError(f"{grid.name} has a header but no rows")
     reader = NumberReader(
         grid, (cell_at(grid.rows[at], k) for at in lines for k in columns), decimal
     )
-    last = cell_at(grid.rows[lines[-1]], label)
-    if last is None or (table.is_total(last) and LabelIndex(banks.labels).find(last) < 0):
+    ends = (cell_at(grid.rows[at], label) for at in (lines[0], lines[-1]))
+    if any(LabelIndex(banks.labels).find(name) < 0 for name in ends):
         lines = table.without_totals(grid, lines, [label], columns, reader, remarks.notes)
     names = [cell_at(grid.rows[at], label) for at in lines]
     if None in names:

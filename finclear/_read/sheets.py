@@ -98,7 +98,7 @@ def read_sheets(
         raise InputError(f"{grid.name} has over {MOST_BANKS:,} banks, which is the limit")
     label, titles = columns.pop("bank", None), grid.rows[header]
     amounts = list(columns.values())
-    rows = table.body(grid, header, amounts, notes)
+    rows = table.body(grid, header, [] if label is None else [label], amounts, notes)
     if not rows:
         raise InputError(f"{grid.name} has a header but no banks")
     reader = NumberReader(grid, (cell_at(grid.rows[k], c) for k in rows for c in amounts), decimal)

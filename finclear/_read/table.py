@@ -92,21 +92,25 @@ def is_total(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(header_key(cell)))
 
 
-def _skip_units(grid: Grid, header: int, amounts: Sequence[int], notes: list[str]) -> int:
+def _skip_units(
+    grid: Grid, header: int, labels: Sequence[int], amounts: Sequence[int], notes: list[str]
+) -> int:
     """The row at which the data starts: a row of units may stand under the header."""
     row = grid.rows[header + 1] if header + 1 < len(grid.rows) else [0]
     units = {cell_at(row, column) for column in amounts if not is_missing(cell_at(row, column))}
-    if not (units and is_missing(row[0])) or any(map(is_number, row)):
+    if not labels or any(cell_at(row, k) is not None for k in labels) or any(map(is_number, row)):
         return header + 1
     if len(units) > 1:
         raise InputError(
             f"{grid.at(header + 1)} gives different units: {listing(sorted(map(str, units)))}"
         )
-    notes.append(f"{grid.at(header + 1)} was taken as the unit: {units.pop()!r}.")
+    notes.append(f"{grid.at(header + 1)} was taken as a row of units.")
     return header + 2
 
 
-def body(grid: Grid, header: int, amounts: Sequence[int], notes: list[str]) -> list[int]:
+def body(
+    grid: Grid, header: int, labels: Sequence[int], amounts: Sequence[int], notes: list[str]
+) -> list[int]:
     """The rows below `header`, without units, remarks and repeats of the header."""
     titles, rows, end = grid.rows[header], list[int](), len(grid.rows)
 
@@ -120,7 +124,7 @@ def body(grid: Grid, header: int, amounts: Sequence[int], notes: list[str]) -> l
             break
         if grid.lines[at] > grid.lines[at - 1] + 1 and _SENTENCE.match(text[0]):
             end = at
-    for at in range(_skip_units(grid, header, amounts, notes), len(grid.rows)):
+    for at in range(_skip_units(grid, header, labels, amounts, notes), len(grid.rows)):
         row = grid.rows[at]
         if row == titles:
             continue
@@ -165,7 +169,8 @@ def without_totals(
             for column, value in given.items()
         )
         worded = any(map(is_total, names)) and all(n is None or is_total(n) for n in names)
-        if sums and (worded or (given and not any(names))):
+        opens = isinstance(names[0], str) and is_total(re.split(r"[\s(:]", names[0])[0])
+        if sums and (worded or (given and (opens or not any(names)))):
             notes.append(f"{grid.at(at)} holds totals and was left out.")
             return [k for k in rows if k != at]
         if worded or (sums and len(given) > 1 and len(rows) > 5 and len(labels) == 1):
