@@ -34,6 +34,17 @@ def as_list(values: Any, name: str) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 
 
+def in_one_order(*columns: Any) -> list[Any]:
+    """`columns`, with any Series that has the first one's labels in another order aligned to it."""
+    first: Any = next((column.index for column in columns if is_pandas(column, "Series")), None)
+
+    def shuffled(index: Any) -> bool:
+        same = not index.equals(first) and index.is_unique and len(index) == len(first)
+        return bool(same and index.isin(first).all())
+
+    return [c.loc[first] if is_pandas(c, "Series") and shuffled(c.index) else c for c in columns]
+
+
 class Banks:
     """The banks of a network, in order."""
 

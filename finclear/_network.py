@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _convert, _terms
-from ._banks import Banks, as_list, is_labelled
+from ._banks import Banks, as_list, in_one_order, is_labelled
 from ._errors import InputError
 from ._flat import Flat, flatten
 from ._numbers import as_array, frozen
@@ -78,6 +78,7 @@ class Network:
         """
         if not is_labelled(external_assets):
             external_assets = as_array(external_assets, "external_assets")
+        debtors, creditors, amounts, ranks = in_one_order(debtors, creditors, amounts, ranks)
         banks = Banks.infer(labels, external_assets, "external_assets")
         return cls(
             read_terms(

@@ -124,6 +124,12 @@ def test_pandas_objects_are_aligned_by_label():
     assert batch.to_frame().loc[(0, "b"), "equity"] == 7
 
 
+def test_series_of_claims_are_aligned_by_label():
+    amounts, ranks = pd.Series([1, 2], ["x", "y"]), pd.Series([7, 5], ["y", "x"])
+    net = fc.Network.from_edges([0, 0], [1, 1], amounts, ranks=ranks, external_assets=[0, 0])
+    assert net.ranks.tolist() == [5, 7]
+
+
 def test_networkx_round_trip_keeps_everything():
     claims = [("b", "a", 3), ("a", "c", Fraction(1, 3)), ("a", "b", 2), ("a", "c", 1)]
     table = fc.Piecewise([[0, 0, 0], [0, 2, 0], [Fraction(1, 3), 2, 1]])

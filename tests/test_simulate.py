@@ -251,6 +251,7 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
     [
         (lambda: MODEL, {"scenarios": None}, "scenarios is required"),
         (lambda: MODEL, {"scenarios": 0}, "scenarios must be"),
+        (lambda: fc.LogNormal, {}, "with its parameters"),
         (lambda: MODEL, {"seed": -1}, "seed"),
         (lambda: MODEL, {"executor": "dask"}, "executor must be"),
         (lambda: MODEL, {"checkpoint": "no/such/folder/run.npz"}, "no folder"),

@@ -51,6 +51,10 @@ def scales(network: Network) -> tuple[Array, float]:
 
 def own_scenarios(network: Network, shocks: Any) -> Array | None:
     """`shocks` as an array of external assets, or None if they are to be drawn."""
+    if isinstance(shocks, type):
+        raise InputError(
+            f"shocks must be a model with its parameters, as in {shocks.__name__}(...)"
+        )
     if isinstance(shocks, models.ShockModel) or callable(shocks):
         return None
     if isinstance(shocks, str | os.PathLike):
