@@ -128,7 +128,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_killed_and_an_interrupted_run_resume_to_the_same_result(tmp_path):
     path = tmp_path / "run.npz"
-    arguments = ["simulate", *FILES, "--volatility", 0.03, "--json", "--scenarios"]
+    arguments = ["simulate", *FILES, "--volatility", 0.03, "--json", "--threads", 2, "--scenarios"]
     for count, stop, code in ((10**12, signal.SIGINT, 130), (3 * 10**6, signal.SIGKILL, -9)):
         path.unlink(missing_ok=True)
         words = [

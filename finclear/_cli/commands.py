@@ -9,7 +9,7 @@ from .. import __version__
 from .._errors import ConvergenceError, InputError
 from . import options
 from .options import Share, on_network
-from .output import Answer, Session, announce_compiling, printable
+from .output import Answer, Invocation, announce_compiling, printable
 
 
 class _Group(click.Group):
@@ -53,7 +53,9 @@ def demo(as_json: bool) -> None:
 
     announce_compiling()
     network = demo_network()
-    Session(network, {"shock": SHOCK}, [], as_json, None).present(_answer("demo", network, SHOCK))
+    Invocation(network, {"shock": SHOCK}, [], as_json, None).present(
+        _answer("demo", network, SHOCK)
+    )
 
 
 @cli.command()

@@ -11,7 +11,7 @@ import click
 
 from .._errors import InputError, InputWarning
 from .._output import check_writable
-from .output import Answer, Session, announce_compiling
+from .output import Answer, Invocation, announce_compiling
 
 Command = Callable[..., Any]
 
@@ -166,8 +166,8 @@ def on_network(
                 network = Network.from_balance_sheets(banks, claims, **given)
             alarms = [str(w.message) for w in caught if w.category is InputWarning]
             settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
-            session = Session(network, settings | given | own, alarms, as_json, out)
-            session.present(command(network, **own))
+            invocation = Invocation(network, settings | given | own, alarms, as_json, out)
+            invocation.present(command(network, **own))
 
         return stack(
             click.argument("banks"),

@@ -100,7 +100,7 @@ def _show(parts: list["str | pd.DataFrame"]) -> None:
 
 
 @dataclass
-class Session:
+class Invocation:
     """One run of a subcommand. Warnings about the input are shown before the work starts."""
 
     network: "Network"

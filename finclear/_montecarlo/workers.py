@@ -62,10 +62,12 @@ def _in_order(tasks: Iterable[Task], submit: Callable[[Task, bool], Any], worker
         while pending:
             room = 2 * workers - len(pending)
             pending.extend((task, submit(task, False)) for task in islice(tasks, room))
-            task, future = pending[0]
-            tallies = future.result()
-            if tallies is None:
-                pending[0] = (task, submit(task, True))
+            tallies = pending[0][1].result()
+            if tallies is None:  # sent again all at once, they reach every idle worker
+                pending = deque(
+                    (task, submit(task, True) if old.done() and old.result() is None else old)
+                    for task, old in pending
+                )
             else:
                 pending.popleft()
                 yield from tallies
