@@ -161,8 +161,8 @@ def from_balance_sheets(
                 "The rows of the matrix were taken to be debtors: each row owes each column. "
                 "If they are creditors, give --rows creditors."
             )
-        reconcile.compare_sums(found, debts, unit, alarms)
         inside = reconcile.sums_of(debts, len(banks))
+        reconcile.compare_sums(found, inside, debts.rows, unit, alarms)
     assets, outside = reconcile.external_amounts(found, inside, claims is None, alarms)
     if added := len(banks) > len(found.banks):
         assets, outside = np.append(assets, 2 * inside[INTERBANK[1]][-1]), np.append(outside, 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._banks import Banks, is_labelled, is_pandas
 from ._errors import InputError
-from ._numbers import as_array, as_floats, check_range, listing, one_of
+from ._numbers import LARGEST, as_array, as_floats, check_range, listing, one_of
 from ._terms import Terms, read_terms
 from ._types import Array
 
@@ -53,14 +53,14 @@ def matrix_claims(matrix: Any, rows: str, banks: Banks, name: str) -> tuple[Arra
         entries = matrix.tocoo(copy=True)
         # Entries stored twice are summed, so look at them first.
         stored = as_floats(entries.data, name, lambda _: "")
-        check_range(stored, name, lambda k: where(entries.row[k], entries.col[k]), 0, 1e300)
+        check_range(stored, name, lambda k: where(entries.row[k], entries.col[k]), 0, LARGEST)
         entries = entries.tocsr()
         entries.sum_duplicates()
         entries.eliminate_zeros()
         entries = entries.tocoo()
         return entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
     floats = as_floats(matrix, name, lambda k: where(*divmod(k, len(banks))))
-    check_range(floats, name, lambda k: where(*divmod(k, len(banks))), 0, 1e300)
+    check_range(floats, name, lambda k: where(*divmod(k, len(banks))), 0, LARGEST)
     debtors, creditors = np.nonzero(matrix)
     return debtors, creditors, matrix[debtors, creditors]
 

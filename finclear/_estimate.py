@@ -9,7 +9,7 @@ from ._banks import Banks, is_pandas
 from ._convert import aligned_matrix
 from ._errors import InputError
 from ._fitting import random_tree, scale_to_margins
-from ._numbers import as_floats, check_range, one_of, whole
+from ._numbers import LARGEST, as_floats, check_range, one_of, whole
 from ._types import Array
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _square(values: Any, banks: Banks, name: str, blank: float) -> Array:
         return " (bank {!r} owes bank {!r})".format(*banks.named(divmod(at, n)))
 
     floats = as_floats(table, name, where)
-    check_range(np.where(np.isnan(floats), 0, floats), name, where, 0, 1e300)
+    check_range(np.where(np.isnan(floats), 0, floats), name, where, 0, LARGEST)
     return np.where(np.isnan(floats), blank, floats)
 
 

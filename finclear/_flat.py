@@ -82,6 +82,11 @@ class Flat:
         return np.asarray(assets + self.net.due + self.net.total)
 
 
+def ranges_of(start: Array, count: Array) -> Array:
+    """``concatenate([arange(s, s + c) for s, c in zip(start, count)])``."""
+    return np.repeat(start - count.cumsum() + count, count) + np.arange(count.sum())
+
+
 def _join(parts: list[_Pieces]) -> _Pieces:
     return _Pieces(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 

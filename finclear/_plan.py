@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ._flat import Flat
+from ._flat import Flat, ranges_of
 from ._kernels import lanes
 from ._kernels.jit import compiled
 from ._kernels.lanes import PROVED, Plan, Rows
@@ -17,11 +17,6 @@ from ._types import Array
 
 _SINGLE, _DOUBLE = 2.0**-24, 2.0**-53  # unit roundoff
 _DENSE = 0.3  # from this share of all possible claims on, panels beat index lists
-
-
-def ranges_of(start: Array, count: Array) -> Array:
-    """``concatenate([arange(s, s + c) for s, c in zip(start, count)])``."""
-    return np.repeat(start - count.cumsum() + count, count) + np.arange(count.sum())
 
 
 def _steepest(net: Segments) -> Array:

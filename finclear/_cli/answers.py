@@ -91,7 +91,7 @@ def explain(network: Network, shock: float) -> Answer:
         "Where losses come from, and whom they go to:",
         found.losses.add_suffix(" state"),
     ]
-    answer.data.update(answer.tables | {"banks": network.labels, "explanation": found.banks})
+    answer.data.update(losses=found.losses, explanation=found.banks)
     return answer
 
 

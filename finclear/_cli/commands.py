@@ -7,6 +7,7 @@ import click
 
 from .. import __version__
 from .._errors import ConvergenceError, InputError
+from .._output import TABLE_SUFFIXES
 from . import options
 from .options import Share, on_network
 from .output import Answer, Invocation, announce_compiling, printable
@@ -89,7 +90,7 @@ def explain(network: Any, **own: Any) -> Answer:
 
 
 @cli.command()
-@on_network(".csv", ".xlsx", ".parquet", ".json", ".npz")
+@on_network(*TABLE_SUFFIXES, ".json", ".npz")
 @options.random_shocks(10_000, None, 0)
 @click.option("--degrees-of-freedom", type=float, help="Give the shocks Student-t tails.")
 @click.option("--threads", type=click.IntRange(1), help="[default: one a processor]")

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from .._errors import InputError, InputWarning
-from .._output import check_writable
+from .._output import TABLE_SUFFIXES, check_writable
 from .output import Answer, Invocation, announce_compiling
 
 Command = Callable[..., Any]
@@ -148,7 +148,7 @@ def on_network(
     *suffixes: str, out_help: str = "", out: str | None = None
 ) -> Callable[[Command], Command]:
     """Make ``command(network, **own_options) -> Answer`` a subcommand on BANKS and CLAIMS."""
-    suffixes = suffixes or (".csv", ".xlsx", ".parquet", ".json")
+    suffixes = suffixes or (*TABLE_SUFFIXES, ".json")
 
     def decorate(command: Callable[..., Answer]) -> Command:
         @functools.wraps(command)

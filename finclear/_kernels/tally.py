@@ -6,7 +6,7 @@ from .._types import Array
 from .jit import inline, kernel, leaf
 from .segments import Segments, Tolerances, receipts, set_shares
 
-# Rows of the per-bank totals. Amounts are in units of the bank's debts plus the claims it holds.
+# Rows of the per-bank totals. Amounts are multiplied by the bank's `scale`.
 (
     DEFAULT, DIRECT_DEFAULT, DIRECT_LOSS, DIRECT_LOSS_SQUARED, CONTAGION_LOSS,
     CONTAGION_LOSS_SQUARED, LOSS_SQUARED, SHORTFALL, SHORTFALL_SQUARED, DIRECT_SHORTFALL,

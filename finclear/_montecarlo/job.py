@@ -33,6 +33,10 @@ def digest(*arrays: Any) -> str:
 
 def network_digest(network: Network) -> str:
     """A fingerprint of everything that clearing depends on."""
+    return network._cached("digest", lambda: _network_digest(network))
+
+
+def _network_digest(network: Network) -> str:
     terms = network._terms
     names = ("debtors", "creditors", "amounts", "ranks", "external_assets", "external_liabilities")
     return digest(

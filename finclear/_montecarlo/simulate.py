@@ -122,7 +122,7 @@ def simulate(
         "seed": seed,
         "chunk": chunk,
         "shocks": job.describe_shocks(rows),
-        "network": net._cached("digest", lambda: network_digest(net)),
+        "network": network_digest(net),
     }
     if path and resumed:
         _check_same(path, resumed.settings, settings)

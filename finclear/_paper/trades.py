@@ -11,7 +11,7 @@ import numpy as np
 from .._clear import clear
 from .._clearing import Clearing
 from .._errors import InputError
-from .._flat import Flat, connect
+from .._flat import Flat, connect, ranges_of
 from .._network import Network, refuse_default_costs
 from .._numbers import Numbers, one_number, public, rational, whole
 from .._types import Array, Label, Number
@@ -67,11 +67,13 @@ def _donation(network: Network, donor: Label, recipient: Label) -> _Deal:
     return deal
 
 
+def _face_value(network: Network, claim: int, exact: bool) -> Number:
+    return (rational if exact else float)(network._terms.amounts.given[claim])
+
+
 def _highest_price(network: Network, deal: _Deal, exact: bool) -> Number:
-    terms = network._terms
-    limits = [terms.external_assets.given[deal.buyer]]
-    limits += [] if deal.claim is None else [terms.amounts.given[deal.claim]]
-    return min(map(rational if exact else float, limits))
+    cash = (rational if exact else float)(network._terms.external_assets.given[deal.buyer])
+    return cash if deal.claim is None else min(cash, _face_value(network, deal.claim, exact))
 
 
 def _resold(flat: Flat, deal: _Deal) -> Flat:
@@ -126,10 +128,8 @@ def _escape(phase: Phase, deal: _Deal, banks: Array) -> int | None:
     if banks.size == 0:
         return deal.seller
     net, at = phase.net, phase.at[banks]
-    edges = np.zeros(net.creditor.size + 1, np.int64)
-    np.add.at(edges, net.span_start[at], 1)
-    np.add.at(edges, net.span_stop[at], -1)
-    creditors = net.creditor[edges.cumsum()[:-1] > 0]
+    start, stop = net.span_start[at], net.span_stop[at]
+    creditors = net.creditor[np.sort(ranges_of(start, stop - start))]
     sinks = creditors[(np.append(phase.at, -1)[creditors] < 0) & (creditors != deal.buyer)]
     return int(sinks[0]) if sinks.size else None
 
@@ -165,9 +165,8 @@ def _best(before: Clearing, deal: _Deal) -> Trade:
     lowest = flat.tol.tie * 0 if deal.claim is None else before._payments[deal.claim]
     highest = _highest_price(network, deal, exact)
     if highest - lowest <= flat.tol.tie * highest:
-        if deal.claim is not None and lowest >= network._terms.amounts.get(exact)[deal.claim] * (
-            1 - flat.tol.tie
-        ):
+        face = None if deal.claim is None else _face_value(network, deal.claim, exact)
+        if face is not None and lowest >= face * (1 - flat.tol.tie):
             return none("the claim is paid in full, so no price can be better for the seller")
         return none(
             f"bank {buyer!r} has external assets of {float(highest):g}, and only more than "

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._errors import InputError
+from .._flat import ranges_of
 from .._kernels.segments import PROPORTIONAL
 from .._network import Network, check_network
 from .._numbers import publish
-from .._plan import ranges_of
 from .._rules import MOST_ENTRIES
 
 

@@ -122,10 +122,10 @@ def _places(name: str, side: str, cells: list[Any], index: LabelIndex, banks: Ba
 
 
 def _matrix_columns(
-    grid: Grid, header: int, banks: Banks, notes: list[str]
+    grid: Grid, header: int, index: LabelIndex, notes: list[str]
 ) -> tuple[int, list[int]]:
     """The column that names the rows, and the columns of amounts."""
-    index, titles, below = LabelIndex(banks.labels), grid.rows[header], grid.rows[header + 1 :]
+    titles, below = grid.rows[header], grid.rows[header + 1 :]
     if below and len(below[0]) == len(titles) + 1 and index.find(titles[0]) >= 0:
         titles = grid.rows[header] = [None, *titles]  # R writes no corner cell
     others = [k for k, cell in enumerate(titles) if cell is None or index.find(cell) < 0]
@@ -149,7 +149,8 @@ def _matrix_columns(
 def _read_matrix(
     grid: Grid, header: int, banks: Banks, rows: str | None, decimal: str | None, remarks: Remarks
 ) -> Claims:
-    label, columns = _matrix_columns(grid, header, banks, remarks.notes)
+    probe = LabelIndex(banks.labels)  # for cells that need not be banks, unlike those of `index`
+    label, columns = _matrix_columns(grid, header, probe, remarks.notes)
     index, titles = LabelIndex(banks.labels), grid.rows[header]
     lines = table.body(grid, header, [label], columns, remarks.notes)
     if not lines or not columns:
@@ -158,7 +159,7 @@ def _read_matrix(
         grid, (cell_at(grid.rows[at], k) for at in lines for k in columns), decimal
     )
     ends = (cell_at(grid.rows[at], label) for at in (lines[0], lines[-1]))
-    if any(LabelIndex(banks.labels).find(name) < 0 for name in ends):
+    if any(probe.find(name) < 0 for name in ends):
         lines = table.without_totals(grid, lines, [label], columns, reader, remarks.notes)
     names = [cell_at(grid.rows[at], label) for at in lines]
     if None in names:

@@ -5,6 +5,7 @@ import numpy as np
 from .._banks import Banks
 from .._errors import InputError
 from .._estimate import BALANCED, amount
+from .._kernels.segments import FLOATS
 from .._numbers import listing
 from .._types import Array
 from .claims import Claims
@@ -27,20 +28,28 @@ def _misfit(reported: Array, summed: Array) -> float:
     return float(np.abs(reported / reported.sum() - summed / summed.sum()).sum())
 
 
-def compare_sums(sheets: Sheets, claims: Claims, unit: float | None, warnings: list[str]) -> None:
-    """Refuse claims that are turned over or in another unit, and warn of other mismatches."""
+def compare_sums(
+    sheets: Sheets,
+    sums: dict[str, Array],
+    rows: str | None,
+    unit: float | None,
+    warnings: list[str],
+) -> None:
+    """Refuse claims that are turned over or in another unit, and warn of other mismatches.
+
+    `sums` is from `sums_of`, and `rows` says how a matrix was read; it is None for a list.
+    """
     roles = [role for role in INTERBANK if role in sheets.columns]
     if not roles:
         return
-    sums = sums_of(claims, len(sheets.banks))
     turned = dict(zip(INTERBANK, list(sums.values())[::-1], strict=True))
     straight, crossed = (
         max(_misfit(sheets.columns[role], side[role]) for role in roles) for side in (sums, turned)
     )
     faults, best = [], sums
     if straight > 0.02 and crossed < min(0.1, straight / 4):
-        other = "creditors" if claims.rows == "debtors" else "debtors"
-        fix = f"give --rows {other}" if claims.rows else "swap the debtor and creditor columns"
+        other = "creditors" if rows == "debtors" else "debtors"
+        fix = f"give --rows {other}" if rows else "swap the debtor and creditor columns"
         faults, best = [f"they fit when transposed, so {fix}"], turned
     ratios = [sheets.columns[r].sum() / best[r].sum() for r in roles if best[r].any()]
     closest = min(ratios, key=lambda ratio: abs(np.log(ratio or 1e-300)), default=1)
@@ -137,5 +146,5 @@ def external_amounts(
 
 def check_solvent(banks: Banks, assets: Array, debts: Array, warnings: list[str]) -> None:
     """Warn of banks that owe more than they have even if every claim is paid."""
-    if failed := banks.named(np.flatnonzero(assets < debts * (1 - 1e-12))):
+    if failed := banks.named(np.flatnonzero(assets < debts * (1 - FLOATS.tie))):
         warnings.append(f"In default before any shock, even if paid in full: {listing(failed)}.")

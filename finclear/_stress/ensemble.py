@@ -1,6 +1,6 @@
 """How much a result depends on the estimated network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from .._errors import InputError
 from .._estimate import estimate
 from .._finite import solve
 from .._network import Network
-from .._numbers import whole
-from .._terms import read_terms
+from .._numbers import Numbers, whole
 from .scenario import ORDER, shocked
 
 
@@ -59,15 +58,15 @@ def ensemble(
         matrix = estimate(
             terms.banks, debts, claims, method="sparse", seed=own, links_per_bank=links_per_bank
         )
-        links = np.nonzero(matrix)
-        options = {name: getattr(terms, name) for name in ("external_liabilities", "alpha", "beta")}
-        drawn = read_terms(
-            terms.banks, links[0], links[1], matrix[links], external_assets=external, **options,
-            ranks=terms.ranks[0] if terms.ranks.size else 0,
-            external_rank=[terms.external_rank_of(bank) for bank in range(n)],
-            rule=[terms.rule_of(bank) for bank in range(n)],
-        )  # fmt: skip
-        row, sparse = {"seed": own, "links": links[0].size}, Network(drawn)
+        debtors, creditors = np.nonzero(matrix)
+        drawn = replace(
+            terms,
+            debtors=debtors,
+            creditors=creditors,
+            amounts=Numbers(matrix[debtors, creditors]),
+            ranks=np.repeat(terms.ranks[:1], debtors.size),
+        )
+        row, sparse = {"seed": own, "links": debtors.size}, Network(drawn)
         for state in ORDER:
             result = solve(sparse, state, external)
             failures[state] += result.defaulted

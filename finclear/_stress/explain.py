@@ -50,12 +50,11 @@ def _rounds(greatest: Clearing) -> Array:
     """The rounds of Eisenberg and Noe's fictitious default algorithm; 0 for a solvent bank."""
     network, external = greatest.network, greatest._external
     flat, rounds = network._flat(), np.zeros(network.n_banks, int)
-    failing = _direct(greatest)
+    rounds[_direct(greatest)] = 1
     while (waiting := greatest.defaulted & (rounds == 0)).any():
-        rounds[failing if failing.any() else waiting] = rounds.max() + 1  # none fail only in a tie
         paying = np.where(rounds > 0, 0, flat.net.total)
-        failing = solve(network, "greatest", external, paying).defaulted & greatest.defaulted
-        failing &= rounds == 0
+        failing = solve(network, "greatest", external, paying).defaulted & waiting
+        rounds[failing if failing.any() else waiting] = rounds.max() + 1  # none fail only in a tie
     return rounds
 
 
