@@ -11,7 +11,7 @@ os.environ["MPLBACKEND"] = "Agg"
 
 @pytest.fixture(autouse=True)
 def _examples_run_in_a_scratch_folder(request, monkeypatch):
-    if request.path.suffix == ".md":
+    if isinstance(request.node, pytest.DoctestItem):
         scratch = request.getfixturevalue("tmp_path")
         shutil.copytree(Path(__file__).parent / "docs" / "examples", scratch / "docs" / "examples")
         monkeypatch.chdir(scratch)

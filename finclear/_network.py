@@ -1,52 +1,64 @@
 """The network of banks and claims."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from . import _convert, _terms
-from ._banks import Banks, as_list, in_one_order, is_labelled
-from ._errors import InputError
-from ._flat import Flat, flatten
-from ._numbers import as_array, frozen
-from ._terms import Terms, read_terms
-from ._types import Array, Label
+from numpy.typing import ArrayLike
+
+from ._base.arrays import frozen
+from ._base.banks import Banks, as_list, in_one_order, is_labelled
+from ._base.checks import as_array
+from ._base.errors import InputError
+from ._base.fields import given_fields
+from ._base.types import Array, FileName, Label, PerBank
+from ._model import graphs, matrices
+from ._model.claims import claim_list
+from ._model.rules import Piecewise
+from ._model.segment_form import adopt_segments, balance_sheets, segment_form
+from ._model.terms import Terms, change_terms, read_terms
+from ._present.tables import ShownAsTable, bank_index
+from ._read import assemble
+from ._reconstruct.estimate import Method, PerPair
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
-Cached = TypeVar("Cached")
+Rank: TypeAlias = Literal["equal", "senior", "junior"] | PerBank
+Rule: TypeAlias = str | Piecewise | Sequence[str | Piecewise] | Mapping[Any, str | Piecewise]
+Table: TypeAlias = "FileName | pd.DataFrame"
 
 
-class Network:
+class Network(ShownAsTable):
     """Banks, the claims between them, and how each bank pays. Checked once, and immutable.
 
     Build one with `from_edges`, `from_matrix`, `from_networkx` or `from_balance_sheets`.
     """
 
-    __slots__ = ("_cache", "_terms")
+    __slots__ = ("_terms",)
 
     def __init__(self, terms: Terms) -> None:
         if not isinstance(terms, Terms):
             raise InputError("build a network with Network.from_edges or Network.from_matrix")
         self._terms = terms
-        self._cache: dict[Any, Any] = {}
 
     @classmethod
     def from_edges(
         cls,
-        debtors: Any,
-        creditors: Any,
-        amounts: Any,
+        debtors: Iterable[Label],
+        creditors: Iterable[Label],
+        amounts: ArrayLike | Sequence[Fraction | Decimal],
         *,
-        external_assets: Any,
-        external_liabilities: Any = 0,
-        ranks: Any = 0,
-        external_rank: Any = "equal",
-        rule: Any = "proportional",
-        alpha: Any = 1,
-        beta: Any = 1,
-        labels: Any = None,
+        external_assets: PerBank,
+        external_liabilities: PerBank = 0,
+        ranks: ArrayLike = 0,
+        external_rank: Rank = "equal",
+        rule: Rule = "proportional",
+        alpha: PerBank = 1,
+        beta: PerBank = 1,
+        labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from a list of claims.
 
@@ -71,60 +83,148 @@ class Network:
         labels : sequence, optional
             The banks. Without it they are the keys of `external_assets`, or 0..n-1.
 
+        Returns
+        -------
+        Network
+
+        Raises
+        ------
+        InputError
+            For input that is no network. The message names the bank or the argument.
+
         Examples
         --------
-        >>> Network.from_edges(["a"], ["b"], [10], external_assets={"a": 4, "b": 0})
+        >>> import finclear as fc
+        >>> fc.Network.from_edges(["a"], ["b"], [10], external_assets={"a": 4, "b": 0})
         <Network of 2 banks and 1 claims>
         """
         if not is_labelled(external_assets):
             external_assets = as_array(external_assets, "external_assets")
+        given = given_fields(locals())
         debtors, creditors, amounts, ranks = in_one_order(debtors, creditors, amounts, ranks)
         banks = Banks.infer(labels, external_assets, "external_assets")
-        return cls(
-            read_terms(
-                banks,
-                banks.places(debtors, "debtors"),
-                banks.places(creditors, "creditors"),
-                amounts,
-                external_assets=external_assets,
-                external_liabilities=external_liabilities,
-                ranks=ranks,
-                external_rank=external_rank,
-                rule=rule,
-                alpha=alpha,
-                beta=beta,
-            )
-        )
+        ends = banks.places(debtors, "debtors"), banks.places(creditors, "creditors")
+        return cls(read_terms(banks, claim_list(banks, *ends, amounts, ranks), given))
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, *, rows: str, labels: Any = None, **options: Any
+        cls,
+        matrix: ArrayLike,
+        *,
+        rows: Literal["debtors", "creditors"],
+        external_assets: PerBank | None = None,
+        external_liabilities: PerBank | None = None,
+        ranks: ArrayLike | None = None,
+        external_rank: Rank | None = None,
+        rule: Rule | None = None,
+        alpha: PerBank | None = None,
+        beta: PerBank | None = None,
+        labels: Iterable[Label] | None = None,
     ) -> "Network":
-        """Build a network from a square matrix: dense, SciPy sparse or a DataFrame.
+        """Build a network from a square matrix.
 
-        With ``rows="debtors"``, ``matrix[i, j]`` is what i owes j; with ``rows="creditors"``,
-        what j owes i. The claims are the entries that are not zero, by debtor and then by
-        creditor. `options` are those of `from_edges`; `ranks` may be a matrix too.
+        Parameters
+        ----------
+        matrix : array_like, SciPy sparse matrix or DataFrame, shape (n_banks, n_banks)
+            The claims are the entries that are not zero, by debtor and then by creditor.
+        rows : {"debtors", "creditors"}
+            With ``"debtors"``, ``matrix[i, j]`` is what i owes j; otherwise what j owes i.
+        external_assets, external_liabilities, external_rank, rule, alpha, beta, labels
+            As for `from_edges`, with its defaults. `external_assets` is required.
+        ranks : number, matrix or array_like of shape (n_claims,), optional
+            Lower ranks are paid first.
+
+        Returns
+        -------
+        Network
+
+        Raises
+        ------
+        InputError
+            For input that is no network. The message names the bank or the argument.
 
         Examples
         --------
-        >>> Network.from_matrix([[0, 10], [0, 0]], rows="debtors", external_assets=[4, 0]).debtors
+        >>> import finclear as fc
+        >>> fc.Network.from_matrix([[0, 10], [0, 0]], rows="debtors", external_assets=0).debtors
         array([0])
         """
-        return cls(_convert.from_matrix(matrix, rows, labels, options))
+        return cls(matrices.from_matrix(matrix, rows, labels, ranks, given_fields(locals())))
 
     @classmethod
-    def from_networkx(cls, graph: Any, *, labels: Any = None, **options: Any) -> "Network":
+    def from_networkx(
+        cls,
+        graph: "nx.DiGraph[Any]",
+        *,
+        external_assets: PerBank | None = None,
+        external_liabilities: PerBank | None = None,
+        ranks: ArrayLike | None = None,
+        external_rank: Rank | None = None,
+        rule: Rule | None = None,
+        alpha: PerBank | None = None,
+        beta: PerBank | None = None,
+        labels: Iterable[Label] | None = None,
+    ) -> "Network":
         """Build a network from a directed graph, whose edges go from debtor to creditor.
 
-        Edges have an ``amount`` (or ``weight``) and perhaps a ``rank``. The per-bank options of
-        `from_edges` are read from node attributes of the same name, unless given in `options`.
+        Parameters
+        ----------
+        graph : networkx.DiGraph or MultiDiGraph
+            Edges have an ``amount`` (or ``weight``) and perhaps a ``rank``.
+        external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
+            As for `from_edges`. Those left out are read from node attributes of the same name.
+
+        Returns
+        -------
+        Network
+
+        Raises
+        ------
+        InputError
+            For input that is no network. The message names the bank or the argument.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> import networkx as nx
+        >>> graph = nx.DiGraph([("a", "b", {"amount": 4})])
+        >>> fc.Network.from_networkx(graph, external_assets=1).amounts
+        array([4.])
         """
-        return cls(_convert.from_networkx(graph, labels, options))
+        return cls(graphs.from_networkx(graph, labels, ranks, given_fields(locals())))
 
     @classmethod
     def from_balance_sheets(
-        cls, banks: Any = None, claims: Any = None, **options: Any
+        cls,
+        banks: "Table | None" = None,
+        claims: "Table | None" = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+        rows: Literal["debtors", "creditors"] | None = None,
+        claims_unit: float | None = None,
+        decimal: Literal[".", ","] | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        claims_sheet: str | None = None,
+        balance: Literal["scale-assets", "scale-liabilities", "rest-of-world"] | None = None,
+        method: Method | None = None,
+        prior: PerPair | FileName | None = None,
+        known: PerPair | FileName | None = None,
+        seed: int | None = None,
+        links_per_bank: int | None = None,
+        total_assets: PerBank | None = None,
+        total_liabilities: PerBank | None = None,
+        capital: PerBank | None = None,
+        interbank_assets: PerBank | None = None,
+        interbank_liabilities: PerBank | None = None,
+        external_assets: PerBank | None = None,
+        external_liabilities: PerBank | None = None,
+        ranks: ArrayLike | None = None,
+        external_rank: Rank | None = None,
+        rule: Rule | None = None,
+        alpha: PerBank | None = None,
+        beta: PerBank | None = None,
+        labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from balance sheets, estimating the claims if they are not given.
 
@@ -151,8 +251,19 @@ class Network:
             What to do if the interbank totals do not add up to the same sum.
         method, prior, known, seed, links_per_bank
             As for `estimate_claims`. `prior` and `known` may also name files with a list.
-        **options
-            Those of `from_edges`.
+        total_assets, total_liabilities, capital, interbank_assets, interbank_liabilities : per bank
+            Columns, in place of `banks`.
+        external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
+            As for `from_edges`.
+
+        Returns
+        -------
+        Network
+
+        Raises
+        ------
+        InputError
+            For input that is no network. The message names the bank or the argument.
 
         Warns
         -----
@@ -161,52 +272,78 @@ class Network:
 
         Examples
         --------
-        >>> Network.from_balance_sheets(
+        >>> import finclear as fc
+        >>> fc.Network.from_balance_sheets(
         ...     total_assets=[10, 10, 10], capital=1, interbank_assets=2, interbank_liabilities=2
         ... ).amounts
         array([1., 1., 1., 1., 1., 1.])
         """
-        from ._balance_sheets import from_balance_sheets
-
-        return cls(from_balance_sheets(banks, claims, **options))
+        given = {name: value for name, value in locals().items() if value is not None}
+        for name in ("cls", "banks", "claims"):
+            given.pop(name, None)
+        return cls(assemble.from_balance_sheets(banks, claims, **given))
 
     def to_networkx(self) -> "nx.MultiDiGraph[Any]":
-        """Return the graph that `from_networkx` reads. Each edge's ``claim`` is its position."""
-        return _convert.to_networkx(self._terms)
+        """Return the graph that `from_networkx` reads.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            Edges go from debtor to creditor. Each edge's ``claim`` is its position.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges(["a"], ["b"], [10], external_assets={"a": 4, "b": 0})
+        >>> net.to_networkx()["a"]["b"][0]["amount"]
+        10.0
+        """
+        return graphs.to_networkx(self._terms)
 
     def replace(
         self,
         *,
-        external_assets: Any = None,
-        alpha: Any = None,
-        beta: Any = None,
-        external_rank: Any = None,
-        rule: Any = None,
+        external_assets: PerBank | None = None,
+        alpha: PerBank | None = None,
+        beta: PerBank | None = None,
+        external_rank: Rank | None = None,
+        rule: Rule | None = None,
     ) -> "Network":
-        """Return a copy with the given options of `from_edges` changed."""
-        old, changes = self._terms, dict[str, Any]()
-        if external_assets is not None:
-            changes["external_assets"] = old.banks.numbers(external_assets, "external_assets")
-        for name, rate in (("alpha", alpha), ("beta", beta)):
-            if rate is not None:
-                changes[name] = old.banks.numbers(rate, name, 1, high=1)
-        if external_rank is not None:
-            changes["external_ranks"] = _terms.external_ranks(old.banks, external_rank, old.ranks)
-        if rule is not None:
-            changes["rules"], changes["tables"] = _terms.rules(old.banks, rule)
-        new = Network(dataclasses.replace(old, **changes))
-        if rule is not None:
-            _terms.check_tables(new._terms)
-        elif external_rank is None:  # the segments stay as they are
-            flat = self._flat()
-            net = flat.net._replace(alpha=new._terms.alpha.floats, beta=new._terms.beta.floats)
-            new._cache["flat", False] = dataclasses.replace(flat, net=net)
-        return new
+        """Return a copy with some options changed.
+
+        Parameters
+        ----------
+        external_assets, alpha, beta, external_rank, rule : per bank, optional
+            As for `from_edges`.
+
+        Returns
+        -------
+        Network
+
+        Raises
+        ------
+        InputError
+            For input that is no network. The message names the bank or the argument.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges(["a"], ["b"], [10], external_assets={"a": 4, "b": 0})
+        >>> net.replace(alpha={"a": 0.5}).alpha
+        array([0.5, 1. ])
+        """
+        changes = given_fields(locals())
+        terms = change_terms(self._terms, changes)
+        if changes.keys() <= {"external_assets", "alpha", "beta"}:
+            adopt_segments(terms, segment_form(self._terms))
+        return Network(terms)
 
     @property
     def labels(self) -> Sequence[Label]:
         """The banks, in the order of every per-bank array."""
-        return self._cached("labels", lambda: tuple(as_list(self._terms.banks.labels, "labels")))
+        return self._terms.cached(
+            "labels", lambda: tuple(as_list(self._terms.banks.labels, "labels"))
+        )
 
     @property
     def n_banks(self) -> int:
@@ -216,27 +353,27 @@ class Network:
     @property
     def n_claims(self) -> int:
         """The number of claims between banks."""
-        return self._terms.debtors.size
+        return self._terms.claims.count
 
     @property
     def debtors(self) -> Array:
         """The position of each claim's debtor."""
-        return frozen(self._terms.debtors)
+        return frozen(self._terms.claims.listed.debtors)
 
     @property
     def creditors(self) -> Array:
         """The position of each claim's creditor."""
-        return frozen(self._terms.creditors)
+        return frozen(self._terms.claims.listed.creditors)
 
     @property
     def amounts(self) -> Array:
         """The face value of each claim."""
-        return frozen(self._terms.amounts.floats)
+        return frozen(self._terms.claims.listed.amounts.floats)
 
     @property
     def ranks(self) -> Array:
         """The rank of each claim."""
-        return frozen(self._terms.ranks)
+        return frozen(self._terms.claims.listed.ranks)
 
     @property
     def external_assets(self) -> Array:
@@ -266,45 +403,17 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network of {self.n_banks:,} banks and {self.n_claims:,} claims>"
 
+    def _table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(balance_sheets(self._terms), bank_index(self.labels), dtype=float)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Network, (self._terms,)
 
-    def _cached(self, key: Any, build: Callable[[], Cached]) -> Cached:
-        if key not in self._cache:
-            self._cache[key] = build()
-        found: Cached = self._cache[key]
-        return found
 
-    def _flat(self, exact: bool = False) -> Flat:
-        return self._cached(("flat", exact), lambda: flatten(self._terms, exact))
-
-    def _external(self, values: Any, exact: bool = False) -> Array:
-        """Checked external assets for the kernels: `values`, or the network's own."""
-        if values is None:
-            return self._terms.external_assets.get(exact)
-        return self._terms.banks.numbers(values, "external_assets").get(exact)
-
-    def _shocked(self, factors: Array) -> Array:
-        """Turn `factors`, with a column a bank, into external assets, in place."""
-        if self._terms.rest_of_world:
-            factors[..., -1] = 1
-        factors *= self._terms.external_assets.floats
-        return factors
-
-
-def check_network(network: Any) -> Network:
-    """`network`, which must be one."""
-    if not isinstance(network, Network):
-        raise InputError(f"the network must be a finclear.Network; got {type(network).__name__}")
-    return network
-
-
-def refuse_default_costs(network: Network, what: str) -> None:
-    """Stop if any bank has default costs, for results that the paper defines without them."""
-    terms = check_network(network)._terms
-    for bank in (((terms.alpha.given < 1) | (terms.beta.given < 1)).nonzero()[0])[:1]:
-        raise InputError(
-            f"{what} are defined without default costs, but bank {terms.banks.labels[bank]!r} has "
-            f"alpha {network.alpha[bank]:g} and beta {network.beta[bank]:g}; "
-            "use net.replace(alpha=1, beta=1)"
-        )
+def terms_of(net: Network) -> Terms:
+    """The contents of `net`, which must be a network. This is the other layers' way in."""
+    if not isinstance(net, Network):
+        raise InputError(f"the network must be a finclear.Network; got {type(net).__name__}")
+    return net._terms

@@ -1,51 +1,27 @@
 """Pictures of a stress test. Each function draws on `ax`, or on new axes, and returns them."""
 
-import functools as _functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any
 
-import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
-from ._errors import InputError
-from ._formats import figure
-from ._network import Network, check_network
-from ._numbers import checked, one_of, whole
-from ._types import STATES
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ._montecarlo.simulation import Simulation
-    from ._stress.explain import Explanation
+from ._base.checks import checked, one_of, whole
+from ._base.errors import InputError
+from ._base.types import STATES, State
+from ._montecarlo.simulation import Simulation
+from ._network import Network
+from ._present.axes import plain_text, ready_axes
+from ._present.text import figure
+from ._stress.cliff import default_grid
+from ._stress.explain import Explanation
 
 __all__ = ["capital", "exceedance", "heat_map", "sweep"]
 
 _COLOURS = {"greatest": "#1f6fb2", "least": "#c8501e"}
 _GREY = "#8a8f98"
-_Plot = TypeVar("_Plot", bound=Callable[..., Axes])
-
-
-def _plain_text(plot: _Plot) -> _Plot:
-    """Keep a label such as ``$a$`` from being set as mathematics."""
-
-    @_functools.wraps(plot)
-    def wrapper(*args: Any, **options: Any) -> Axes:
-        with mpl.rc_context({"text.parse_math": False, "text.usetex": False}):
-            return plot(*args, **options)
-
-    return cast(_Plot, wrapper)
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
 
 
 def _need(value: Any, attribute: str, what: str) -> None:
@@ -55,10 +31,28 @@ def _need(value: Any, attribute: str, what: str) -> None:
         )
 
 
-def sweep(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
-    """Defaults against the shock, with the band between the two states, from `finclear.sweep`."""
+def sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw defaults against the shock, with the band between the two states.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `finclear.sweep`.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> ax = fc.plots.sweep(fc.sweep(net))
+    """
     _need(table, "defaults_least", "sweep")
-    ax, table = _axes(ax), table.sort_index()
+    ax, table = ready_axes(ax), table.sort_index()
     least, greatest = table["defaults_least"], table["defaults_greatest"]
     ax.fill_between(
         table.index, greatest, least, step="post", color="#f3c9a8", lw=0, label="Between the states"
@@ -77,10 +71,28 @@ def sweep(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def exceedance(simulation: "Simulation", *, ax: Axes | None = None) -> Axes:
-    """The probability that the system's shortfall reaches each amount, from `finclear.simulate`."""
+def exceedance(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
+    """Draw the probability that the system's shortfall reaches each amount.
+
+    Parameters
+    ----------
+    simulation : Simulation
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+    >>> ax = fc.plots.exceedance(run)
+    """
     _need(simulation, "vector_share", "simulate")
-    ax = _axes(ax)
+    ax = ready_axes(ax)
     for state, width in (("least", 2.6), ("greatest", 1.3)):
         curve = getattr(simulation, state).exceedance()
         label = f"{state.capitalize()} state"
@@ -95,14 +107,30 @@ def exceedance(simulation: "Simulation", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@_plain_text
-def capital(explanation: "Explanation", *, banks: int = 30, ax: Axes | None = None) -> Axes:
-    """Losses as shares of capital, direct and by contagion, from `finclear.explain`.
+@plain_text
+def capital(explanation: Explanation, *, banks: int = 30, ax: Axes | None = None) -> Axes:
+    """Draw losses as shares of capital, direct and by contagion.
 
-    It shows the `banks` that are hit hardest, among those that had capital to lose.
+    Parameters
+    ----------
+    explanation : Explanation
+    banks : int
+        How many to show: those hit hardest, among those that had capital to lose.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> ax = fc.plots.capital(fc.explain(net, shock=0.2))
     """
     _need(explanation, "losses", "explain")
-    ax, table = _axes(ax), explanation.banks[explanation.banks["capital"] > 0]
+    ax, table = ready_axes(ax), explanation.banks[explanation.banks["capital"] > 0]
     columns = ["direct_loss", "contagion_loss_greatest", "contagion_loss_least"]
     direct, shared, waiting = (table[columns].to_numpy() / table[["capital"]].to_numpy()).T
     order = np.argsort(direct + waiting, kind="stable")[-whole(banks, "banks", 1) :]
@@ -127,15 +155,35 @@ def capital(explanation: "Explanation", *, banks: int = 30, ax: Axes | None = No
 
 def heat_map(
     net: Network,
-    state: str,
+    state: State,
     *,
-    shocks: Any = None,
-    recoveries: Any = None,
+    shocks: ArrayLike | None = None,
+    recoveries: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Defaults by shock (0 to 10% by default) and recovery rate, alpha = beta (80% to 100%)."""
-    from ._batch import clear_many
+    """Draw the number of defaults by shock and by the share kept in default.
 
+    Parameters
+    ----------
+    net : Network
+    state : {"least", "greatest"}
+    shocks : array_like, optional
+        By default, 0 to 10%.
+    recoveries : array_like, optional
+        Values of alpha = beta; by default, 80% to 100%.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> ax = fc.plots.heat_map(net, "least", shocks=[0, 0.1, 0.2])
+    """
     one_of(state, "state", STATES)
     given = (
         ("shocks", np.linspace(0, 0.1, 81) if shocks is None else shocks),
@@ -144,12 +192,8 @@ def heat_map(
     sizes, rates = (np.unique(checked(values, name, high=1).floats) for name, values in given)
     if min(sizes.size, rates.size) < 2:
         raise InputError("shocks and recoveries must each have at least two values")
-    external = check_network(net)._shocked(np.outer(1 - sizes, np.ones(net.n_banks)))
-    counts = [
-        clear_many(net.replace(alpha=rate, beta=rate), state, external).defaulted.sum(axis=1)
-        for rate in rates
-    ]
-    ax = _axes(ax)
+    counts = default_grid(net, state, sizes, rates)
+    ax = ready_axes(ax)
     mesh = ax.pcolormesh(
         sizes, rates, counts, cmap="magma_r", vmin=0, vmax=max(net.n_banks, 1), rasterized=True
     )

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import finclear as fc
-from finclear._batch import Window
-from finclear._team import Team
+from finclear._base.threads import Team
+from finclear._network import terms_of
+from finclear._solve.batch import Window
 
 STATES = ("least", "greatest")
 ROOT = Path(__file__).resolve().parents[1]
@@ -133,5 +134,5 @@ def many(net, state):
 
 def swept(net, state, external):
     """How many rows of `external` the vector sweeps prove, without the finite method."""
-    window = Window(net, external, "external_assets", 0, Team(1))
-    return window.clear(state, np.empty_like(external), np.empty(len(external)))[1]
+    window = Window(terms_of(net), external, "external_assets", 0, Team(1))
+    return window.clear(state, np.empty_like(external), np.empty(len(external))).proved

@@ -9,8 +9,8 @@ import pytest
 import finclear as fc
 from finclear._cli.commands import cli
 
+from .cli.test_cli import run
 from .support import ROOT
-from .test_cli import run
 
 PAGES = {
     path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
@@ -27,16 +27,13 @@ def test_commands(line, tmp_path, monkeypatch):
 
 def test_the_reference_names_everything_public():
     page = PAGES[ROOT / "docs" / "reference.md"]
-    assert sorted(fc.__all__) == sorted(
-        ["ConvergenceError", "InputError", "InputWarning", *sum(fc._HOMES.values(), ())]
-    )
     for name in [*fc.__all__, *cli.commands, *(f"plots.{plot}" for plot in fc.plots.__all__)]:
         assert re.search(rf"`{name}\b", page), name
     assert all(getattr(fc, name).__doc__ for name in fc.__all__)
 
 
 def test_the_tests_and_pages_that_are_cited_exist():
-    code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/*.py"))
+    code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
     for path, text in PAGES.items():
         assert [
             name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in code

@@ -8,8 +8,8 @@ import pytest
 
 import finclear as fc
 
+from .cli.test_cli import run
 from .support import shared, swept
-from .test_cli import run
 
 EBA = {
     "bank": "Bank Number and Name",

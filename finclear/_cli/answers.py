@@ -7,34 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import finclear as fc
-
-from .._clearing import bank_index
-from .._errors import InputError
-from .._formats import percent
-from .._network import Network
+from .._base.errors import InputError
+from .._base.types import BEST_FIRST
+from .._model.segment_form import balance_sheets
+from .._montecarlo.simulate import simulate
+from .._network import Network, terms_of
+from .._present.tables import bank_index
+from .._present.text import percent
 from .._read.values import LabelIndex
-from .._stress import summaries
-from .._stress.explain import Explanation, without_rounds
-from .._stress.scenario import ORDER
+from .._report import summaries
+from .._report.page import report
+from .._shocks.models import LogNormal, StudentT
+from .._stress.cliff import reverse_stress, sweep
+from .._stress.ensemble import ensemble
+from .._stress.explain import Explanation, explain, without_rounds
+from .._stress.rescue import rescue
+from .._stress.systemic import rank_systemic
 from .output import Answer
 
 
-def check(network: Network) -> Answer:
+def answer_check(network: Network) -> Answer:
     """The balance sheets as the solver sees them."""
-    net = network._flat().net
-    columns = {
-        "external_assets": network.external_assets,
-        "interbank_assets": net.due,
-        "external_liabilities": network.external_liabilities,
-        "interbank_liabilities": np.bincount(network.debtors, network.amounts, network.n_banks),
-        "capital": network.external_assets + net.due - net.total,
-    }
-    table = pd.DataFrame(columns, index=bank_index(network.labels), dtype=float)
+    table = pd.DataFrame(balance_sheets(terms_of(network)), bank_index(network.labels), dtype=float)
     return Answer([table], {"balance_sheets": table}, {"banks": table})
 
 
-def estimate(network: Network) -> Answer:
+def answer_estimate(network: Network) -> Answer:
     """The claims, as a list that can be read back as CLAIMS."""
     labels = bank_index(network.labels)
     ends = [labels[network.debtors], labels[network.creditors]]
@@ -68,14 +66,14 @@ def _cleared(found: Explanation, shock: float) -> Answer:
     return Answer(shown, data, {"banks": found.banks, "losses": found.losses})
 
 
-def clear(network: Network, shock: float) -> Answer:
+def answer_clear(network: Network, shock: float) -> Answer:
     """Both states after one shock."""
     return _cleared(without_rounds(network, shock), shock)
 
 
-def demo(network: Network, shock: float) -> Answer:
+def answer_demo(network: Network, shock: float) -> Answer:
     """`clear`, with a word on what it shows."""
-    answer = clear(network, shock)
+    answer = answer_clear(network, shock)
     answer.shown.append(
         "In the greatest state all payments are settled together. In the least, no bank pays "
         "until it has the money, so more of them fail.\nNext: finclear clear --help"
@@ -83,9 +81,9 @@ def demo(network: Network, shock: float) -> Answer:
     return answer
 
 
-def explain(network: Network, shock: float) -> Answer:
+def answer_explain(network: Network, shock: float) -> Answer:
     """`clear`, with the rounds and the losses."""
-    found = fc.explain(network, shock=shock)
+    found = explain(network, shock=shock)
     answer = _cleared(found, shock)
     answer.shown += [
         "Where losses come from, and whom they go to:",
@@ -112,7 +110,7 @@ def _executor(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def simulate(
+def answer_simulate(
     network: Network,
     volatility: float,
     correlation: float,
@@ -121,20 +119,20 @@ def simulate(
     **options: Any,
 ) -> Answer:
     """Statistics under log-normal or Student-t shocks."""
-    model = fc.LogNormal(volatility=volatility, correlation=correlation)
+    model = LogNormal(volatility=volatility, correlation=correlation)
     if degrees_of_freedom is not None:
-        model = fc.StudentT(
+        model = StudentT(
             volatility=volatility, correlation=correlation, degrees_of_freedom=degrees_of_freedom
         )
     with _executor(scheduler) as executor:
-        run = fc.simulate(network, model, executor=executor, **options)
+        run = simulate(network, model, executor=executor, **options)
     data: dict[str, Any] = {
         "probability_states_differ": run.probability_states_differ,
         "near_ties": run.near_ties,
         "vector_share": run.vector_share,
         "sketch_error": run.least.sketch_error,
     }
-    for state in ORDER:
+    for state in BEST_FIRST:
         s = getattr(run, state)
         estimates = {
             "mean_defaults": s.mean_defaults,
@@ -161,18 +159,18 @@ def simulate(
 
 def _by_state(table: pd.DataFrame) -> dict[str, Any]:
     """The columns that end in a state's name under that name, and the others as they are."""
-    data: dict[str, Any] = {state: {} for state in ORDER}
+    data: dict[str, Any] = {state: {} for state in BEST_FIRST}
     for name, column in table.reset_index().items():
         stem, _, state = str(name).rpartition("_")
-        (data[state] if state in ORDER else data)[stem if state in ORDER else name] = (
+        (data[state] if state in BEST_FIRST else data)[stem if state in BEST_FIRST else name] = (
             column.tolist()
         )
     return data
 
 
-def sweep(network: Network, to: float, steps: int) -> Answer:
+def answer_sweep(network: Network, to: float, steps: int) -> Answer:
     """Defaults over a grid of shocks."""
-    table = fc.sweep(network, np.linspace(0, to, steps + 1))
+    table = sweep(network, np.linspace(0, to, steps + 1))
     apart = table["defaults_least"] - table["defaults_greatest"]
     widest = table.iloc[apart.argmax()]
     words = "The two states have the same number of defaults at every shock."
@@ -185,30 +183,30 @@ def sweep(network: Network, to: float, steps: int) -> Answer:
     return Answer([shown.drop(columns="near_tie"), words], _by_state(table), {"sweep": table})
 
 
-def reverse(network: Network, bank: str | None, defaults: int | None) -> Answer:
+def answer_reverse(network: Network, bank: str | None, defaults: int | None) -> Answer:
     """The smallest shock that does the harm."""
     if bank is not None:
         index = LabelIndex(network.labels)
         place = index.find(bank)
         index.check("--bank")
-        bank = network.labels[place]
-    table = fc.reverse_stress(network, bank=bank, defaults=defaults)
+        bank = str(network.labels[place])
+    table = reverse_stress(network, bank=bank, defaults=defaults)
     target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
     flat = table.assign(failing=[", ".join(banks) for banks in table["failing"]])
     words = f"The smallest loss on external assets that brings down {target}:"
     return Answer([words, table], table.to_dict("index"), {"reverse": flat})
 
 
-def systemic(network: Network, shock: float) -> Answer:
+def answer_systemic(network: Network, shock: float) -> Answer:
     """The ranking."""
-    table = fc.rank_systemic(network, shock=shock)
+    table = rank_systemic(network, shock=shock)
     words = "What follows if a bank loses all its external assets; defaults count other banks only:"
     return Answer([words, table], _by_state(table), {"systemic": table})
 
 
-def rescue(network: Network, shock: float) -> Answer:
+def answer_rescue(network: Network, shock: float) -> Answer:
     """Both rescues."""
-    plans = fc.rescue(network, shock=shock)
+    plans = rescue(network, shock=shock)
     fields = ("cost", "lower_bound", "optimal")
     data = {
         state: {name: getattr(plan, name) for name in fields}
@@ -220,15 +218,15 @@ def rescue(network: Network, shock: float) -> Answer:
     return Answer(shown, data, {"rescue": plans.to_frame()})
 
 
-def ensemble(network: Network, **options: Any) -> Answer:
+def answer_ensemble(network: Network, **options: Any) -> Answer:
     """The spread over random networks."""
-    found = fc.ensemble(network, **options)
+    found = ensemble(network, **options)
     words = f"Over {len(found.draws):,} random sparse networks with the same totals:"
     tables = {"draws": found.draws, "spread": found.spread, "banks": found.banks}
     return Answer([words, found.spread], _by_state(found.draws), tables)
 
 
-def report(
+def answer_report(
     network: Network,
     shock: float,
     title: str,
@@ -239,9 +237,9 @@ def report(
     """The page, which is made when it is written."""
 
     def write(path: str) -> None:
-        model = fc.LogNormal(volatility=volatility, correlation=correlation)
-        run = fc.simulate(network, model, **options)
-        fc.report(network, path, shock=shock, simulation=run, title=title)
+        model = LogNormal(volatility=volatility, correlation=correlation)
+        run = simulate(network, model, **options)
+        report(network, path, shock=shock, simulation=run, title=title)
 
-    answer = clear(network, shock)
+    answer = answer_clear(network, shock)
     return Answer(answer.shown[:2], answer.data, writers={".html": write, ".htm": write})

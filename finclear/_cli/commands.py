@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from .. import __version__
-from .._errors import ConvergenceError, InputError
-from .._output import TABLE_SUFFIXES
+from .._base.errors import ConvergenceError, InputError
+from .._base.version import __version__
+from .._present.files import TABLE_SUFFIXES
 from . import options
 from .options import Share, on_network
 from .output import Answer, Invocation, announce_compiling, printable
@@ -31,7 +31,7 @@ class _Group(click.Group):
 
 
 def _answer(name: str, *args: Any, **own: Any) -> Answer:
-    answer: Answer = getattr(import_module(".answers", __package__), name)(*args, **own)
+    answer: Answer = getattr(import_module(".answers", __package__), f"answer_{name}")(*args, **own)
     return answer
 
 
@@ -50,7 +50,7 @@ def cli() -> None:
 @options.as_json
 def demo(as_json: bool) -> None:
     """Clear a built-in system in which the two states differ."""
-    from .._demo import SHOCK, demo_network
+    from .demo import SHOCK, demo_network
 
     announce_compiling()
     network = demo_network()

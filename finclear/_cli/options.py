@@ -9,8 +9,10 @@ from typing import Any
 
 import click
 
-from .._errors import InputError, InputWarning
-from .._output import TABLE_SUFFIXES, check_writable
+from .._base.errors import InputError, InputWarning
+from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field
+from .._base.spelling import spelled_as_flags
+from .._present.files import TABLE_SUFFIXES, check_writable
 from .output import Answer, Invocation, announce_compiling
 
 Command = Callable[..., Any]
@@ -48,13 +50,22 @@ def _columns(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, str]:
 
 def _rank(_: Any, __: Any, value: str) -> str | float:
     try:
-        return value if value in ("equal", "senior", "junior") else float(value)
+        return value if value in NAMED_RANKS else float(value)
     except ValueError:
         raise click.BadParameter(f"{value!r} is not equal, senior, junior or a number") from None
 
 
 def _flag(flag: str, text: str, kind: Any = None, **more: Any) -> tuple[str, dict[str, Any]]:
     return flag, {"help": text, "type": kind, "show_default": "default" in more, **more}
+
+
+def _field_flag(name: str, field: Field) -> tuple[str, dict[str, Any]]:
+    flag = f"--{name.replace('_', '-')}"
+    if field.kind == "rank":
+        return _flag(flag, field.help, metavar="RANK", default=field.default, callback=_rank)
+    if field.kind == "rule":
+        return _flag(flag, field.help, click.Choice(RULES), default=field.default)
+    return _flag(flag, f"{field.help}  [default: {field.default}]", Share())
 
 
 def stack(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -88,21 +99,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 
 # Those that are not given keep the defaults of `Network.from_balance_sheets`.
 _NETWORK = {
-    "alpha": _flag("--alpha", "Share of external assets kept in default.  [default: 1]", Share()),
-    "beta": _flag("--beta", "Share of receipts kept in default.  [default: 1]", Share()),
-    "external_rank": _flag(
-        "--external-rank",
-        "Of outside debt: equal, senior, junior or a number.",
-        metavar="RANK",
-        default="equal",
-        callback=_rank,
-    ),
-    "rule": _flag(
-        "--rule",
-        "How a rank shares money.",
-        click.Choice(["proportional", "equal_awards", "equal_losses", "talmud"]),
-        default="proportional",
-    ),
+    **{name: _field_flag(name, field) for name, field in BANK_FIELDS.items() if field.help},
     "columns": _flag(
         "--column",
         "The header of a role. BANKS has bank with external_assets and external_liabilities, or "
@@ -155,6 +152,10 @@ def on_network(
         def run(banks: str, claims: str | None, as_json: bool, out: str | None, **own: Any) -> None:
             from .._network import Network
 
+            context = click.get_current_context()
+            flags = {p.name or "": p.opts[0] for p in context.command.params if p.opts[0][0] == "-"}
+            context.with_resource(spelled_as_flags(flags))
+
             given = {name: value for name in _NETWORK if (value := own.pop(name)) is not None}
             inputs = [banks, claims, given.get("prior"), given.get("known")]
             _check_outputs([out, own.get("checkpoint")], inputs)
@@ -175,9 +176,12 @@ def on_network(
             *(click.option(flag, name, **how) for name, (flag, how) in _NETWORK.items()),
             as_json,
             click.option(
-                "--out", metavar="FILE", default=out, show_default=True,
+                "--out",
+                metavar="FILE",
+                default=out,
+                show_default=True,
                 help=out_help or f"Write the full table ({', '.join(suffixes)}).",
             ),
-        )(run)  # fmt: skip
+        )(run)
 
     return decorate

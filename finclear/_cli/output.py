@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._formats import as_text
-from .._output import TABLE_VERSION, write_tables, write_text
+from .._present.files import TABLE_VERSION, write_tables, write_text
+from .._present.text import as_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,18 +1,19 @@
 """Where a bank stands between its borders, and which bank meets one first."""
 
-from .._types import Array, Number
+from .._base.types import Array, Number
+from .equations import Tolerances
 from .jit import inline, leaf
-from .segments import Segments, Tolerances
+from .segments import Segments
 
 
 @inline
-def segment_at(net: Segments, bank: int, paid: Number, up: bool) -> int:
+def segment_at(form: Segments, bank: int, paid: Number, up: bool) -> int:
     """The segment that changes when `bank` pays a little more (or less) than `paid`, or -1."""
-    begin, end = int(net.first[bank]), int(net.first[bank + 1])
+    begin, end = int(form.first[bank]), int(form.first[bank + 1])
     left, right = begin, end
     while left < right:
         middle = (left + right) // 2
-        if (net.high[middle] <= paid) if up else (net.low[middle] < paid):
+        if (form.high[middle] <= paid) if up else (form.low[middle] < paid):
             left = middle + 1
         else:
             right = middle
@@ -22,15 +23,15 @@ def segment_at(net: Segments, bank: int, paid: Number, up: bool) -> int:
 
 
 @inline
-def snap(net: Segments, tol: Tolerances, bank: int, paid: Number) -> Number:
+def snap(form: Segments, tol: Tolerances, bank: int, paid: Number) -> Number:
     """`paid`, or the border that it misses by rounding alone."""
-    s = segment_at(net, bank, paid, True)
+    s = segment_at(form, bank, paid, True)
     if s < 0:
-        return net.total[bank]
-    if paid - net.low[s] <= tol.snap * net.low[s]:
-        return net.low[s]
-    if net.high[s] - paid <= tol.snap * net.high[s]:
-        return net.high[s]
+        return form.debts[bank]
+    if paid - form.low[s] <= tol.snap * form.low[s]:
+        return form.low[s]
+    if form.high[s] - paid <= tol.snap * form.high[s]:
+        return form.high[s]
     return paid
 
 
@@ -45,9 +46,9 @@ def first_to_border(distance: Array, slope: Array) -> int:
 
 
 @leaf
-def locate(net: Segments, tol: Tolerances, banks: Array, up: bool, paid: Array, at: Array) -> None:
+def locate(form: Segments, tol: Tolerances, banks: Array, up: bool, paid: Array, at: Array) -> None:
     """Put each of `banks` on a border that it has all but reached, and find its segment."""
     for bank in banks:
-        border = snap(net, tol, bank, paid[bank])
+        border = snap(form, tol, bank, paid[bank])
         paid[bank] = max(paid[bank], border) if up else min(paid[bank], border)
-        at[bank] = segment_at(net, bank, paid[bank], up)
+        at[bank] = segment_at(form, bank, paid[bank], up)

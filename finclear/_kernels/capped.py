@@ -2,43 +2,46 @@
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .borders import first_to_border
+from .equations import Tolerances
 from .flows import Flows, outflows
 from .jit import kernel
 from .linear import solve
-from .segments import Tolerances
 
 
 @kernel
-def solve_pinned(system: Flows, pinned: Array, level: Array) -> bool:
+def solve_pinned(flows: Flows, pinned: Array, level: Array) -> bool:
     """Solve for the banks that are not `pinned`; the others keep their `level`."""
     place, free = np.empty(level.size, np.int64), 0
     for v in range(level.size):
         place[v] = free
         free += 0 if pinned[v] else 1
     if free == level.size:
-        return solve(system, level)
-    edges, number = system.start[level.size], level.dtype
+        return solve(flows, level)
+    edges, number = flows.start[level.size], level.dtype
     rest = Flows(
-        np.zeros(free + 1, np.int64), np.empty(edges, np.int64), np.empty(edges, number),
-        np.empty(free, number), np.empty(free, number),
-    )  # fmt: skip
+        np.zeros(free + 1, np.int64),
+        np.empty(edges, np.int64),
+        np.empty(edges, number),
+        np.empty(free, number),
+        np.empty(free, number),
+    )
     guess, used = np.empty(free, number), 0
     for v in range(level.size):
         if not pinned[v]:
             at = place[v]
-            rest.leak[at], rest.cash[at], guess[at] = system.leak[v], system.cash[v], level[v]
+            rest.leak[at], rest.cash[at], guess[at] = flows.leak[v], flows.cash[v], level[v]
     for v in range(level.size):
-        for k in range(system.start[v], system.start[v + 1]):
-            w = system.target[k]
+        for k in range(flows.start[v], flows.start[v + 1]):
+            w = flows.target[k]
             if pinned[v]:
                 if not pinned[w]:
-                    rest.cash[place[w]] += system.flow[k] * level[v]
+                    rest.cash[place[w]] += flows.flow[k] * level[v]
             elif pinned[w]:
-                rest.leak[place[v]] += system.flow[k]
+                rest.leak[place[v]] += flows.flow[k]
             else:
-                rest.target[used], rest.flow[used] = place[w], system.flow[k]
+                rest.target[used], rest.flow[used] = place[w], flows.flow[k]
                 used += 1
         if not pinned[v]:
             rest.start[place[v] + 1] = used
@@ -51,37 +54,37 @@ def solve_pinned(system: Flows, pinned: Array, level: Array) -> bool:
 
 @kernel
 def _release(
-    system: Flows, tol: Tolerances, bound: Array, sign: int, pinned: Array, level: Array
+    flows: Flows, tol: Tolerances, bound: Array, sign: int, pinned: Array, level: Array
 ) -> int:
     """Unpin the banks that the flow does not hold at their bounds, and count them.
 
     Levels retreat as the pass goes, so one release can lead to the next without a solve.
     """
-    out, inflow, held = outflows(system), system.cash.copy(), 0
+    out, inflow, pinned_count = outflows(flows), flows.cash.copy(), 0
     for v in range(level.size):
-        held += 1 if pinned[v] else 0
-        for k in range(system.start[v], system.start[v + 1]):
-            inflow[system.target[k]] += system.flow[k] * level[v]
+        pinned_count += 1 if pinned[v] else 0
+        for k in range(flows.start[v], flows.start[v + 1]):
+            inflow[flows.target[k]] += flows.flow[k] * level[v]
     released = 0
     for _ in range(4 if tol.snap > 0 else 1):  # passes are cheap in floats only
         for v in range(level.size):
             change = inflow[v] / out[v] - level[v]
-            if sign * change >= -tol.snap * (1 + abs(system.cash[v]) / out[v]):
+            if sign * change >= -tol.snap * (1 + abs(flows.cash[v]) / out[v]):
                 continue
             if pinned[v]:
-                if released + 1 == held:  # some bank does reach its bound
+                if released + 1 == pinned_count:  # some bank does reach its bound
                     continue
                 pinned[v] = False
                 released += 1
             level[v] += change
-            for k in range(system.start[v], system.start[v + 1]):
-                inflow[system.target[k]] += system.flow[k] * change
+            for k in range(flows.start[v], flows.start[v + 1]):
+                inflow[flows.target[k]] += flows.flow[k] * change
     return released
 
 
 @kernel
 def capped_flow(
-    system: Flows, tol: Tolerances, bound: Array, up: bool, closed: bool, level: Array
+    flows: Flows, tol: Tolerances, bound: Array, up: bool, closed: bool, level: Array
 ) -> bool:
     """Move `level` up (or down) until each bank is in balance or exactly at its `bound`.
 
@@ -97,7 +100,7 @@ def capped_flow(
     for attempt in range(2):
         if first >= 0:
             pinned[first], level[first] = True, bound[first]
-        if not solve_pinned(system, pinned, level):
+        if not solve_pinned(flows, pinned, level):
             return False
         beyond = far = 0
         for v in range(count):
@@ -115,8 +118,8 @@ def capped_flow(
     for v in range(count):
         if sign * (level[v] - bound[v]) > 0:
             pinned[v], level[v] = True, bound[v]
-    _release(system, tol, bound, sign, pinned, level)
-    while solve_pinned(system, pinned, level):
-        if _release(system, tol, bound, sign, pinned, level) == 0:
+    _release(flows, tol, bound, sign, pinned, level)
+    while solve_pinned(flows, pinned, level):
+        if _release(flows, tol, bound, sign, pinned, level) == 0:
             return True
     return False

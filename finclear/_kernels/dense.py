@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .flows import Flows
 from .jit import kernel
 
 
 @kernel
-def solve_dense(system: Flows, level: Array) -> bool:
+def solve_dense(flows: Flows, level: Array) -> bool:
     """Overwrite `level` with the solution, and say whether it is finite.
 
     Each pivot is a sum of flows and a leak, as in Grassmann, Taksar and Heyman (1985). Nothing
@@ -17,9 +17,9 @@ def solve_dense(system: Flows, level: Array) -> bool:
     count = level.size
     sends = np.zeros((count, count))
     for v in range(count):
-        for k in range(system.start[v], system.start[v + 1]):
-            sends[v, system.target[k]] += system.flow[k]
-    leak, cash, pivot = system.leak.copy(), system.cash.copy(), np.empty(count)
+        for k in range(flows.start[v], flows.start[v + 1]):
+            sends[v, flows.target[k]] += flows.flow[k]
+    leak, cash, pivot = flows.leak.copy(), flows.cash.copy(), np.empty(count)
     for last in range(count - 1, -1, -1):
         onward = sends[last]
         total = leak[last]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import kernel
 from .segments import Segments, flow_of
 
@@ -25,41 +25,44 @@ class Flows(NamedTuple):
 
 
 @kernel
-def outflows(system: Flows) -> Array:
+def outflows(flows: Flows) -> Array:
     """All that each bank sends at level 1: the diagonal of the system."""
-    out = system.leak.copy()
+    out = flows.leak.copy()
     for v in range(out.size):
-        for k in range(system.start[v], system.start[v + 1]):
-            out[v] += system.flow[k]
+        for k in range(flows.start[v], flows.start[v + 1]):
+            out[v] += flows.flow[k]
     return out
 
 
 @kernel
-def flows_within(net: Segments, at: Array, keep: Array, place: Array, banks: Array) -> Flows:
+def flows_within(form: Segments, at: Array, keep: Array, place: Array, banks: Array) -> Flows:
     """The flows among `banks` in their segments `at`, with no cash.
 
     A creditor keeps the share `keep` of what it gets. `place` must be all -1 and is left so.
     """
-    count, edges, number = banks.size, 0, net.total.dtype
+    count, edges, number = banks.size, 0, form.debts.dtype
     for k in range(count):
         place[banks[k]] = k
-        edges += net.span_stop[at[banks[k]]] - net.span_start[at[banks[k]]]
-    system = Flows(
-        np.zeros(count + 1, np.int64), np.empty(edges, np.int64), np.empty(edges, number),
-        np.zeros(count, number), np.zeros(count, number),
-    )  # fmt: skip
+        edges += form.span_stop[at[banks[k]]] - form.span_start[at[banks[k]]]
+    flows = Flows(
+        np.zeros(count + 1, np.int64),
+        np.empty(edges, np.int64),
+        np.empty(edges, number),
+        np.zeros(count, number),
+        np.zeros(count, number),
+    )
     used = 0
     for k in range(count):
         s = at[banks[k]]
-        for piece in range(net.span_start[s], net.span_stop[s]):
-            w, flow = net.creditor[piece], flow_of(net, s, piece)
+        for piece in range(form.span_start[s], form.span_stop[s]):
+            w, flow = form.creditor[piece], flow_of(form, s, piece)
             if place[w] < 0 or keep[w] == 0:
-                system.leak[k] += flow
+                flows.leak[k] += flow
             else:
-                system.leak[k] += flow * (1 - keep[w])
-                system.target[used], system.flow[used] = place[w], flow * keep[w]
+                flows.leak[k] += flow * (1 - keep[w])
+                flows.target[used], flows.flow[used] = place[w], flow * keep[w]
                 used += 1
-        system.start[k + 1] = used
+        flows.start[k + 1] = used
     for bank in banks:
         place[bank] = -1
-    return system
+    return flows

@@ -37,10 +37,7 @@ def inline(function: Function) -> Function:
 @functools.cache
 def _digest(module: str) -> str:
     """Fingerprint a kernel module together with the kernel modules it imports."""
-    try:
-        source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    except OSError:
-        return ""
+    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
     imported = re.findall(r"^from \.(\w+) import", source, flags=re.MULTILINE)
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:12]
 

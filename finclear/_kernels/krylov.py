@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .flows import Flows, outflows
 from .jit import kernel, leaf
 from .layout import add_exactly
@@ -13,17 +13,17 @@ _ITERATIONS = 250
 
 
 @kernel
-def imbalance(system: Flows, level: Array) -> Array:
+def imbalance(flows: Flows, level: Array) -> Array:
     """What each bank gets and does not send on.
 
     Each flow is rounded once and summed without error at both ends, so money is conserved and
     refinement can see a slow leak.
     """
-    total, lost = system.cash.copy(), np.zeros(level.size)
+    total, lost = flows.cash.copy(), np.zeros(level.size)
     for v in range(level.size):
-        mine, error = add_exactly(total[v], lost[v], -system.leak[v] * level[v])
-        for k in range(system.start[v], system.start[v + 1]):
-            sent, w = system.flow[k] * level[v], system.target[k]
+        mine, error = add_exactly(total[v], lost[v], -flows.leak[v] * level[v])
+        for k in range(flows.start[v], flows.start[v + 1]):
+            sent, w = flows.flow[k] * level[v], flows.target[k]
             mine, error = add_exactly(mine, error, -sent)
             total[w], lost[w] = add_exactly(total[w], lost[w], sent)
         total[v], lost[v] = mine, error
@@ -98,24 +98,24 @@ def _bicgstab(rows: tuple[Array, Array, Array], rest: Array, goal: float, work: 
 
 
 @kernel
-def solve_krylov(system: Flows, level: Array) -> bool:
+def solve_krylov(flows: Flows, level: Array) -> bool:
     """Improve `level` until it solves the system, or return False."""
-    count, out = level.size, outflows(system)
-    edges = system.start[count]
+    count, out = level.size, outflows(flows)
+    edges = flows.start[count]
     start = np.zeros(count + 2, np.uint32)
     for k in range(edges):
-        start[system.target[k] + 2] += 1
+        start[flows.target[k] + 2] += 1
     for v in range(count):
         start[v + 2] += start[v + 1]
     source, weight = np.empty(edges, np.uint32), np.empty(edges)
     for v in range(count):
-        for k in range(system.start[v], system.start[v + 1]):
-            w = system.target[k]
-            source[start[w + 1]], weight[start[w + 1]] = v, system.flow[k] / out[w]
+        for k in range(flows.start[v], flows.start[v + 1]):
+            w = flows.target[k]
+            source[start[w + 1]], weight[start[w + 1]] = v, flows.flow[k] / out[w]
             start[w + 1] += 1
     work = np.empty((5, count))
     for _ in range(REFINEMENTS):
-        rest = imbalance(system, level)
+        rest = imbalance(flows, level)
         for v in range(count):  # the forward half of a sweep, which preconditions
             rest[v] /= out[v]
             for k in range(start[v], start[v + 1]):

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
+from .equations import kept_in_default
 from .jit import inline, leaf
-from .sweeps import Tier, Vector, gather, pay, sweep
+from .sweeps import Tier, Vector, gather, pay, sweep_lanes
 from .vector import (
     DOUBLES,
     fma,
@@ -32,10 +33,30 @@ from .vector import (
 )
 
 PROVED = 1e-10  # the most that a bank's assets may be off, relative to its size
-# Columns of `Plan.proof`
-SCALE, DUE, CLAIMS, BAND, GAIN, NOISE, NUDGE, KEPT, PASSED = range(9)
+# Work after which a scenario is left to the finite method; sound ones need a tenth of it
 _COARSE_SWEEPS, _FINE_SWEEPS, _PUSHES = 100, 200, 60
 _OVERSHOOT = 0.3  # of a push; from 1 on, limits run away
+_ATTEMPTS, _TIGHTEN = 3, 8  # bounds that are too far apart are tried again, this much closer
+_SPREADS, _HEADROOM = (
+    50,
+    1.05,
+)  # an error bound is raised past what it needs, so that it comes to rest
+_RICH = 4.0  # spare cash, in sizes, that no loss can use up; a cap keeps singles from overflowing
+_UNDERFLOW = 1e-20  # times the bias, this exceeds all that the terms of a sum lose to underflow
+
+
+class Proof(NamedTuple):
+    """What the proof needs to know of each bank, in sweep order."""
+
+    scale: Array  # 1 / (debts + due)
+    due: Array
+    claims: Array  # held and owed; errors are relative to these and the bank's assets
+    band: Array  # a bank this close to solvency is on a tie
+    gain: Array  # see `Plan.contracts`
+    noise: Array  # the most that rounding changes its loss
+    nudge: Array  # how far a push first goes
+    alpha: Array
+    beta: Array
 
 
 class Plan(NamedTuple):
@@ -44,16 +65,16 @@ class Plan(NamedTuple):
     coarse: Tier  # singles, in units of each bank's size, rounded towards the start
     fine: Tier
     place: Array  # of each bank's row, in doubles
-    proof: Array
+    proof: Proof
     up: bool
-    contracts: bool  # the error is at most GAIN times the last step, plus NOISE
+    contracts: bool  # the error is at most `proof.gain` times the last step, plus `proof.noise`
     bias: float  # relative; it keeps singles on the starting side of the answer
-    coarse_goal: float
+    coarse_goal: float  # sweeps stop at steps this small; that saves time, and proves nothing
     fine_goal: float
     exposure: float  # the residual is at most this times the last step
 
 
-class Rows(NamedTuple):
+class Work(NamedTuple):
     """Aligned work arrays for one thread."""
 
     coarse_cash: Array
@@ -68,7 +89,7 @@ class Rows(NamedTuple):
 
 
 @leaf
-def rank_rows(
+def rank_scenarios(
     external: Array, first: int, need: Array, scale: Array, most: float, stress: Array
 ) -> None:
     """Fill `stress` with how short the banks are in each row from `first`; NaN if it is invalid.
@@ -119,106 +140,109 @@ def _write(plan: Plan, assets: Array, picked: Array, out: Array, starts: Array) 
 
 @inline
 def _coarse_cash(plan: Plan, cash: Array, bank: int) -> Vector:
-    spare = (load(cash, bank) - plan.fine.offset[bank]) * plan.proof[bank, SCALE]
-    return minimum(fma(magnitude(spare) + 1e-20, plan.bias, spare), 4.0)
+    spare = (load(cash, bank) - plan.fine.offset[bank]) * plan.proof.scale[bank]
+    return minimum(fma(magnitude(spare) + _UNDERFLOW, plan.bias, spare), _RICH)
 
 
 @leaf
-def _sweep_coarse(plan: Plan, rows: Rows) -> None:
-    left, right = rows.cash[0], rows.cash[1]
+def _sweep_coarse(plan: Plan, work: Work) -> None:
+    left, right = work.cash[0], work.cash[1]
     for bank in range(len(left)):
         both = narrow(_coarse_cash(plan, left, bank), _coarse_cash(plan, right, bank))
-        store(rows.coarse_cash, bank, both)
-    for s in range(len(rows.coarse_unpaid)):
-        store(rows.coarse_unpaid, s, full_like(rows.coarse_unpaid, 1.0 if plan.up else 0.0))
+        store(work.coarse_cash, bank, both)
+    for s in range(len(work.coarse_unpaid)):
+        store(work.coarse_unpaid, s, full_like(work.coarse_unpaid, 1.0 if plan.up else 0.0))
     if plan.up:  # paying from cash alone needs no gather, and saves most of a sweep
         for row in range(np.uint64(len(left))):
-            lost = plan.proof[row, DUE] * plan.proof[row, SCALE] * (1 - plan.bias)
+            lost = plan.proof.due[row] * plan.proof.scale[row] * (1 - plan.bias)
             pay(
                 plan.coarse,
-                rows.coarse_cash,
-                rows.coarse_unpaid,
+                work.coarse_cash,
+                work.coarse_unpaid,
                 row,
-                full_like(rows.coarse_cash, lost),
+                full_like(work.coarse_cash, lost),
             )
-    none = rows.coarse_cash[:0]
+    none = work.coarse_cash[:0]
     for _ in range(_COARSE_SWEEPS):
-        step = sweep(plan.coarse, rows.coarse_cash, rows.coarse_unpaid, none, rows.active)
+        step = sweep_lanes(plan.coarse, work.coarse_cash, work.coarse_unpaid, none, work.active)
         if largest(step) <= plan.coarse_goal:
             return
 
 
 @leaf
-def _push(plan: Plan, rows: Rows, cash: Array, nudge: float) -> Vector:
-    """Find `rows.limits`, losses strictly beyond the answer. Return 1 in the lanes that failed."""
+def _push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
+    """Find `work.limits`, losses strictly beyond the answer. Return 1 in the lanes that failed."""
     sign = -1.0 if plan.up else 1.0
     for bank in range(np.uint64(len(cash))):
-        limit = load(rows.losses, bank) + sign * nudge * plan.proof[bank, NUDGE]
-        store(rows.limits, bank, limit)
-        pay(plan.fine, cash, rows.unpaid, bank, limit)
+        limit = load(work.losses, bank) + sign * nudge * plan.proof.nudge[bank]
+        store(work.limits, bank, limit)
+        pay(plan.fine, cash, work.unpaid, bank, limit)
     for _ in range(_PUSHES):
         moved = full_like(cash, 0.0)
         for bank in range(np.uint64(len(cash))):
-            loss = gather(plan.fine, rows.unpaid, bank) + sign * plan.proof[bank, NOISE]
-            limit = load(rows.limits, bank)
+            loss = gather(plan.fine, work.unpaid, bank) + sign * plan.proof.noise[bank]
+            limit = load(work.limits, bank)
             room = (limit - loss) * sign
-            beyond = loss + (nudge * plan.proof[bank, NUDGE] - room * _OVERSHOOT) * sign
+            beyond = loss + (nudge * plan.proof.nudge[bank] - room * _OVERSHOOT) * sign
             limit = where_less(0.0, room, limit, beyond)
-            store(rows.limits, bank, limit)
+            store(work.limits, bank, limit)
             # A limit that moves no payment leaves every other bank's check as it was.
-            moved = maximum(moved, pay(plan.fine, cash, rows.unpaid, bank, limit))
+            moved = maximum(moved, pay(plan.fine, cash, work.unpaid, bank, limit))
         if largest(moved) == 0:
             break
     return where_less(0.0, moved, 1.0, 0.0)
 
 
 @leaf
-def _judge(plan: Plan, rows: Rows, cash: Array, step: Vector) -> tuple[Vector, Vector]:
-    """Turn `rows.losses` into assets. Say, by a positive lane, where they are loose or tied."""
+def _judge(plan: Plan, work: Work, cash: Array, step: Vector) -> tuple[Vector, Vector]:
+    """Turn `work.losses` into assets. Say, by a positive lane, where they are loose or tied."""
     loose = tied = full_like(cash, -1.0)
     for bank in range(np.uint64(len(cash))):
-        own, loss = load(cash, bank), load(rows.losses, bank)
+        own, loss = load(cash, bank), load(work.losses, bank)
         if plan.contracts:
-            error = fma(step, plan.proof[bank, GAIN], plan.proof[bank, NOISE])
+            error = fma(step, plan.proof.gain[bank], plan.proof.noise[bank])
         else:
-            error = magnitude(load(rows.limits, bank) - loss) + plan.proof[bank, NOISE]
+            error = magnitude(load(work.limits, bank) - loss) + plan.proof.noise[bank]
         gap = plan.fine.offset[bank] - own + loss
-        inflow = maximum(plan.proof[bank, DUE] - loss, 0.0)
+        inflow = maximum(plan.proof.due[bank] - loss, 0.0)
         assets = own + inflow
         if plan.fine.costs:
-            kept = fma(own, plan.proof[bank, KEPT], inflow * plan.proof[bank, PASSED])
+            kept = kept_in_default(plan.proof.alpha[bank], plan.proof.beta[bank], own, inflow)
             assets = where_less(0.0, gap, kept, assets)
-        store(rows.losses, bank, assets)
-        loose = maximum(loose, fma(assets + plan.proof[bank, CLAIMS], -PROVED, error))
-        tied = maximum(tied, error + plan.proof[bank, BAND] - magnitude(gap))
+        store(work.losses, bank, assets)
+        loose = maximum(loose, fma(assets + plan.proof.claims[bank], -PROVED, error))
+        tied = maximum(tied, error + plan.proof.band[bank] - magnitude(gap))
     return loose, tied
 
 
 @leaf
-def _sweep_fine(plan: Plan, rows: Rows, half: int) -> None:
-    """Leave the assets in `rows.losses`, and in `rows.verdict` the residual, or -1 if unproved."""
-    cash, goal, nudge, budget = rows.cash[half], plan.fine_goal, 1.0, _FINE_SWEEPS
-    for attempt in range(3):
+def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
+    """Leave the assets in `work.losses`, and in `work.verdict` the residual, or -1 if unproved."""
+    cash, goal, nudge, budget = work.cash[half], plan.fine_goal, 1.0, _FINE_SWEEPS
+    for attempt in range(_ATTEMPTS):
         if attempt == 0 or not plan.contracts:  # pushing overwrites the iterate
-            for s in range(len(rows.unpaid)):
-                store(rows.unpaid, s, widen(rows.coarse_unpaid, s, half))
+            for s in range(len(work.unpaid)):
+                store(work.unpaid, s, widen(work.coarse_unpaid, s, half))
         while True:
-            step, budget = sweep(plan.fine, cash, rows.unpaid, rows.losses, rows.active), budget - 1
+            step, budget = (
+                sweep_lanes(plan.fine, cash, work.unpaid, work.losses, work.active),
+                budget - 1,
+            )
             if largest(step) <= goal or budget <= 0:
                 break
-        failed = full_like(cash, 0.0) if plan.contracts else _push(plan, rows, cash, nudge)
-        loose, tied = _judge(plan, rows, cash, step)
+        failed = full_like(cash, 0.0) if plan.contracts else _push(plan, work, cash, nudge)
+        loose, tied = _judge(plan, work, cash, step)
         doubt = maximum(maximum(loose, tied), failed)
-        store(rows.verdict, 0, where_less(0.0, doubt, -1.0, step * plan.exposure))
+        store(work.verdict, 0, where_less(0.0, doubt, -1.0, step * plan.exposure))
         if largest(where_less(0.0, failed, 0.0, loose)) <= 0 or budget <= 0:
             return
-        goal, nudge = goal / 8, nudge / 8
+        goal, nudge = goal / _TIGHTEN, nudge / _TIGHTEN
 
 
 @leaf
 def clear_blocks(
     plan: Plan,
-    rows: Rows,
+    work: Work,
     external: Array,
     picked: Array,
     taken: Array,
@@ -235,29 +259,30 @@ def clear_blocks(
         if block >= len(picked):
             return
         for half in range(2):
-            _read(plan, external, picked[block, half], rows.cash[half], rows.starts)
-        _sweep_coarse(plan, rows)
+            _read(plan, external, picked[block, half], work.cash[half], work.starts)
+        _sweep_coarse(plan, work)
         for half in range(2):
-            _sweep_fine(plan, rows, half)
-            _write(plan, rows.losses, picked[block, half], assets, rows.starts)
+            _sweep_fine(plan, work, half)
+            _write(plan, work.losses, picked[block, half], assets, work.starts)
             for lane in range(DOUBLES):
-                residual[picked[block, half, lane]] = rows.verdict[0, lane]
+                residual[picked[block, half, lane]] = work.verdict[0, lane]
 
 
 @leaf
-def spread_errors(tier: Tier, slope: Array, owner: Array, source: Array, error: Array) -> bool:
+def spread_errors(start: Array, debtor: Array, gain: Array, source: Array, error: Array) -> bool:
     """Find an `error` above ``source + A @ error``, A being the steepest that payments can be.
 
-    There is one exactly when the clearing map contracts.
+    Row v of A has the entries ``gain[k]`` at ``debtor[k]``, for k in ``start[v]:start[v + 1]``.
+    There is such an `error` exactly when the clearing map contracts.
     """
-    for _ in range(50):
+    for _ in range(_SPREADS):
         grew = False
         for bank in range(source.size):
             passed = source[bank]
-            for k in range(tier.start[bank], tier.start[bank + 1]):
-                passed += tier.weight[k] * slope[tier.column[k]] * error[owner[tier.column[k]]]
+            for k in range(start[bank], start[bank + 1]):
+                passed += gain[k] * error[debtor[k]]
             if passed > error[bank]:
-                error[bank], grew = 1.05 * passed, True
+                error[bank], grew = _HEADROOM * passed, True
         if not grew:
             return True
     return False

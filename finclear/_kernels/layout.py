@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._types import Array, Number
+from .._base.types import Array, Number
 from .graph import components
 from .jit import inline, kernel, leaf
 from .segments import AWARDS, LOSSES, PROPORTIONAL, Segments, flow_of
+
+_THIN = 5  # claims a bank, up to which a group is thin
+_BLUR_PASSES = 64  # one pass serves an acyclic network; in a cycle each carries blur a step back
 
 
 @inline
@@ -17,13 +20,13 @@ def add_exactly(total: Number, lost: Number, value: Number) -> tuple[Number, Num
 
 
 @kernel
-def cut_segments(net: Segments, debtor: Array, rule: Array, ranks: Array) -> int:
-    """Fill in the segments and totals of `net`, and return the number of segments.
+def cut_segments(form: Segments, debtor: Array, rule: Array, ranks: Array) -> int:
+    """Fill in the segments and totals of `form`, and return the number of segments.
 
     Pieces ``ranks[r]:ranks[r + 1]`` form one rank of bank ``debtor[r]`` under ``rule[r]``. They
     are sorted by amount: upwards for equal awards, downwards for equal losses.
     """
-    amount, s = net.amount, 0
+    amount, s = form.amount, 0
     for r in range(debtor.size):
         bank, begin, end = debtor[r], int(ranks[r]), int(ranks[r + 1])
         zero = amount[begin] * 0
@@ -32,13 +35,13 @@ def cut_segments(net: Segments, debtor: Array, rule: Array, ranks: Array) -> int
         piece = begin
         while piece < end:
             stop = piece + 1
-            net.link[s], net.own[s], net.carry[s] = rule[r], 1, 0
+            form.link[s], form.own[s], form.carry[s] = rule[r], 1, 0
             if rule[r] == PROPORTIONAL:
                 width, error, stop = zero, zero, end
                 for k in range(begin, end):
                     width, error = add_exactly(width, error, amount[k])
                 width += error
-                net.span_start[s], net.span_stop[s] = begin, end
+                form.span_start[s], form.span_stop[s] = begin, end
             else:
                 while stop < end and amount[stop] == amount[piece]:
                     stop += 1
@@ -50,50 +53,50 @@ def cut_segments(net: Segments, debtor: Array, rule: Array, ranks: Array) -> int
                     span_start, span_stop = begin, stop
                 step = amount[piece] - smaller
                 width = step * (span_stop - span_start)
-                net.span_start[s], net.span_stop[s] = span_start, span_stop
+                form.span_start[s], form.span_stop[s] = span_start, span_stop
                 # The larger weight is the complement of the smaller, so they add up to 1.
                 light = min(step, smaller) / amount[piece]
-                net.own[s] = light if step < smaller else 1 - light
-                net.carry[s] = 1 - light if step < smaller else light
-            net.pieces[s], net.low[s], net.width[s] = piece, net.total[bank], width
+                form.own[s] = light if step < smaller else 1 - light
+                form.carry[s] = 1 - light if step < smaller else light
+            form.pieces[s], form.low[s], form.width[s] = piece, form.debts[bank], width
             total, lost = add_exactly(total, lost, width)
-            net.high[s] = net.total[bank] = total + lost
-            net.first[bank + 1] += 1
+            form.high[s] = form.debts[bank] = total + lost
+            form.first[bank + 1] += 1
             s += 1
             piece = stop
-    net.pieces[s] = amount.size
-    for bank in range(net.total.size):
-        net.first[bank + 1] += net.first[bank]
+    form.pieces[s] = amount.size
+    for bank in range(form.debts.size):
+        form.first[bank + 1] += form.first[bank]
     return s
 
 
 @leaf
-def count_held(creditor: Array, held: Array) -> None:
-    """Fill in `held`, which must be all zero."""
+def count_held(creditor: Array, held_start: Array) -> None:
+    """Fill in `held_start`, which must be all zero."""
     for holder in creditor:
-        if holder + 1 < held.size:
-            held[holder + 1] += 1
-    for bank in range(1, held.size):
-        held[bank] += held[bank - 1]
+        if holder + 1 < held_start.size:
+            held_start[holder + 1] += 1
+    for bank in range(1, held_start.size):
+        held_start[bank] += held_start[bank - 1]
 
 
 @kernel
-def index_creditors(net: Segments) -> None:
-    """Fill in the pieces each bank holds and their face value; `net.held` must be set."""
-    banks = net.total.size
-    place = net.held.astype(np.int32)
-    for s in range(net.low.size):
-        for piece in range(net.pieces[s], net.pieces[s + 1]):
-            creditor = net.creditor[piece]
+def index_creditors(form: Segments) -> None:
+    """Fill in the pieces each bank holds and their face value; `form.held_start` must be set."""
+    banks = form.debts.size
+    place = form.held_start.astype(np.int32)
+    for s in range(form.low.size):
+        for piece in range(form.pieces[s], form.pieces[s + 1]):
+            creditor = form.creditor[piece]
             if creditor < banks:
                 k = place[creditor]
                 place[creditor] = k + 1
-                net.held_segment[k], net.held_amount[k] = s, net.amount[piece]
+                form.held_segment[k], form.held_amount[k] = s, form.amount[piece]
     for bank in range(banks):
-        due = lost = net.due[bank]
-        for k in range(net.held[bank], net.held[bank + 1]):
-            due, lost = add_exactly(due, lost, net.held_amount[k])
-        net.due[bank] = due + lost
+        due = lost = form.due[bank]
+        for k in range(form.held_start[bank], form.held_start[bank + 1]):
+            due, lost = add_exactly(due, lost, form.held_amount[k])
+        form.due[bank] = due + lost
 
 
 @kernel
@@ -115,7 +118,7 @@ def group_banks(start: Array, stop: Array, creditor: Array) -> tuple[Array, Arra
             edges += stop[bank] - start[bank]
         for k in range(members.size):
             order[groups[g] + k] = members[k]
-            group[members[k]] = g if edges > 5 * members.size else -1
+            group[members[k]] = g if edges > _THIN * members.size else -1
     place = groups.copy()
     for bank in range(banks):
         if group[bank] >= 0:
@@ -125,18 +128,18 @@ def group_banks(start: Array, stop: Array, creditor: Array) -> tuple[Array, Arra
 
 
 @leaf
-def spread_blur(net: Segments, rounding: float) -> None:
-    """Fill in `net.blur`. A junior piece gets a difference of amounts as large as its debtor."""
-    for _ in range(64):
+def spread_blur(form: Segments, rounding: float) -> None:
+    """Fill in `form.blur`. A junior piece gets a difference of amounts as large as its debtor."""
+    for _ in range(_BLUR_PASSES):
         grew = False
-        for bank in net.order:
-            for s in range(net.first[bank], net.first[bank + 1]):
-                border = net.total[bank] if net.link[s] == LOSSES else net.low[s]
-                blur = max(rounding * border, net.blur[bank]) / net.width[s]
-                for piece in range(net.pieces[s], net.pieces[s + 1]):
-                    creditor, passed = net.creditor[piece], blur * flow_of(net, s, piece)
-                    if creditor < net.total.size and passed > net.blur[creditor]:
-                        grew |= passed > 2 * net.blur[creditor]
-                        net.blur[creditor] = passed
+        for bank in form.order:
+            for s in range(form.first[bank], form.first[bank + 1]):
+                border = form.debts[bank] if form.link[s] == LOSSES else form.low[s]
+                blur = max(rounding * border, form.blur[bank]) / form.width[s]
+                for piece in range(form.pieces[s], form.pieces[s + 1]):
+                    creditor, passed = form.creditor[piece], blur * flow_of(form, s, piece)
+                    if creditor < form.debts.size and passed > form.blur[creditor]:
+                        grew |= passed > 2 * form.blur[creditor]
+                        form.blur[creditor] = passed
         if not grew:
             return

@@ -6,12 +6,14 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from .._types import Array
+from .._base.types import Array
 from .dense import solve_dense
 from .flows import Flows, outflows
 from .jit import compiled, kernel
 from .krylov import REFINEMENTS, SETTLED, imbalance, solve_krylov
 
+_KRYLOV_COST = 1000  # see `solve_floats`
+_SPARSE_FROM = 300  # banks; below it dense LU takes less time than a call into SciPy
 _DENSE_FALLBACK = 5000  # banks; 200 MB
 
 
@@ -20,18 +22,18 @@ def _solve_sparse(arrays: tuple[Array, ...], level: Array) -> bool:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    system, count = Flows(*arrays), level.size
-    edges = system.start[count]
-    columns = (system.flow[:edges], system.target[:edges], system.start[: count + 1])
-    flows = sparse.csc_array(columns, shape=(count, count))
+    flows, count = Flows(*arrays), level.size
+    edges = flows.start[count]
+    columns = (flows.flow[:edges], flows.target[:edges], flows.start[: count + 1])
+    sent = sparse.csc_array(columns, shape=(count, count))
     try:
-        matrix = sparse.csc_array(sparse.diags_array(compiled(outflows)(system)) - flows)
+        matrix = sparse.csc_array(sparse.diags_array(compiled(outflows)(flows)) - sent)
         factors = splu(matrix, diag_pivot_thresh=0.0)
     except (RuntimeError, MemoryError):
         return False
     level[:] = 0
     for _ in range(REFINEMENTS):
-        correction = factors.solve(compiled(imbalance)(system, level))
+        correction = factors.solve(compiled(imbalance)(flows, level))
         if not np.isfinite(correction).all():
             return False
         level += correction
@@ -41,43 +43,43 @@ def _solve_sparse(arrays: tuple[Array, ...], level: Array) -> bool:
 
 
 @kernel
-def _call_sparse(system: Flows, level: Array) -> bool:
-    arrays = (system.start, system.target, system.flow, system.leak, system.cash)
+def _call_sparse(flows: Flows, level: Array) -> bool:
+    arrays = (flows.start, flows.target, flows.flow, flows.leak, flows.cash)
     with numba.objmode(solved="boolean"):
         solved = _solve_sparse(arrays, level)
     return solved
 
 
 @kernel
-def solve_floats(system: Flows, level: Array) -> bool:
+def solve_floats(flows: Flows, level: Array) -> bool:
     """Overwrite the guess `level` with the solution, or return False."""
     count, dry = level.size, True
     for v in range(count):
-        dry &= system.cash[v] == 0
+        dry &= flows.cash[v] == 0
     if dry:
         level[:] = 0
         return True
     # Dense LU takes count**3 / 3 vector steps; Krylov some 100 passes over banks and flows.
-    if count**3 > 1000 * (system.start[count] + 5 * count):
-        if solve_krylov(system, level):
+    if count**3 > _KRYLOV_COST * (flows.start[count] + 5 * count):
+        if solve_krylov(flows, level):
             return True
-        if count > 300 and _call_sparse(system, level):
+        if count > _SPARSE_FROM and _call_sparse(flows, level):
             return True
-    return count <= _DENSE_FALLBACK and solve_dense(system, level)
+    return count <= _DENSE_FALLBACK and solve_dense(flows, level)
 
 
-def solve(system: Flows, level: Array) -> bool:
+def solve(flows: Flows, level: Array) -> bool:
     """`solve_floats` in compiled code; otherwise the exact solution, by FLINT."""
     from flint import fmpq_mat
 
     count = level.size
     matrix = fmpq_mat(count, count)
-    for v, out in enumerate(outflows(system)):
+    for v, out in enumerate(outflows(flows)):
         matrix[v, v] = out
-        for k in range(system.start[v], system.start[v + 1]):
-            matrix[int(system.target[k]), v] -= system.flow[k]
+        for k in range(flows.start[v], flows.start[v + 1]):
+            matrix[int(flows.target[k]), v] -= flows.flow[k]
     if count:
-        level[:] = matrix.solve(fmpq_mat(count, 1, list(system.cash))).entries()
+        level[:] = matrix.solve(fmpq_mat(count, 1, list(flows.cash))).entries()
     return True
 
 

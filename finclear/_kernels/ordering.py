@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import inline, kernel
 from .segments import Segments
 
@@ -24,7 +24,7 @@ def _add(keys: Array, gains: Array, count: int, bin_width: float, key: float, ga
 
 
 @kernel
-def sift(net: Segments, owner: Array, pull: Array, group: Array, key: Array) -> None:
+def sift(form: Segments, owner: Array, pull: Array, group: Array, key: Array) -> None:
     """Give each bank in turn the `key` that puts most weight on claims from earlier banks.
 
     Keys start as 0..n-1. A piece of segment s weighs ``amount * pull[s]``. Claims between groups
@@ -32,21 +32,23 @@ def sift(net: Segments, owner: Array, pull: Array, group: Array, key: Array) -> 
     """
     keys, gains = np.empty(_PLACES), np.empty(_PLACES)
     for bank in range(key.size):
-        owed = net.pieces[net.first[bank + 1]] - net.pieces[net.first[bank]]
+        owed = form.pieces[form.first[bank + 1]] - form.pieces[form.first[bank]]
         count, width = 0, 0.0
-        if owed + net.held[bank + 1] - net.held[bank] > _PLACES:
+        if owed + form.held_start[bank + 1] - form.held_start[bank] > _PLACES:
             count, width = _PLACES, key.size / _PLACES
             for k in range(_PLACES):
                 keys[k], gains[k] = (k + 0.5) * width, 0.0
-        for k in range(net.held[bank], net.held[bank + 1]):
-            s = net.held_segment[k]
+        for k in range(form.held_start[bank], form.held_start[bank + 1]):
+            s = form.held_segment[k]
             if group[owner[s]] == group[bank]:
-                count = _add(keys, gains, count, width, key[owner[s]], net.held_amount[k] * pull[s])
-        for s in range(net.first[bank], net.first[bank + 1]):
-            for piece in range(net.pieces[s], net.pieces[s + 1]):
-                w = net.creditor[piece]
+                count = _add(
+                    keys, gains, count, width, key[owner[s]], form.held_amount[k] * pull[s]
+                )
+        for s in range(form.first[bank], form.first[bank + 1]):
+            for piece in range(form.pieces[s], form.pieces[s + 1]):
+                w = form.creditor[piece]
                 if w < key.size and group[w] == group[bank]:
-                    count = _add(keys, gains, count, width, key[w], -net.amount[piece] * pull[s])
+                    count = _add(keys, gains, count, width, key[w], -form.amount[piece] * pull[s])
         gain, best, after = 0.0, 0.0, -1
         for k in range(count):
             gain += gains[k]

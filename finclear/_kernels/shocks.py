@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import inline, leaf
 
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10

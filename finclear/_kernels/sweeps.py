@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import inline, leaf
 from .segments import AWARDS, LOSSES
 from .vector import fma, full_like, largest, load, magnitude, maximum, minimum, store, where_less
@@ -80,7 +80,8 @@ def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector
 
 
 @inline
-def _deficit(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
+def deficit_of(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
+    """What `bank` leaves unpaid, if positive: its debts less `equations.kept_in_default`."""
     need = tier.offset[bank] - load(cash, bank)
     deficit = need + loss
     if tier.costs:
@@ -92,7 +93,7 @@ def _deficit(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
 
 @inline
 def _pay_plain(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    share = minimum(maximum(_deficit(tier, cash, bank, loss) * tier.slope[bank], 0.0), 1.0)
+    share = minimum(maximum(deficit_of(tier, cash, bank, loss) * tier.slope[bank], 0.0), 1.0)
     step = magnitude(share - load(unpaid, bank))
     store(unpaid, bank, share)
     return step
@@ -103,7 +104,7 @@ def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vect
     """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
     if tier.plain:
         return _pay_plain(tier, cash, unpaid, bank, loss)
-    deficit = _deficit(tier, cash, bank, loss)
+    deficit = deficit_of(tier, cash, bank, loss)
     if tier.linked:
         return _pay_linked(tier, unpaid, bank, deficit)
     one = np.uint64(1)
@@ -163,7 +164,7 @@ def _sweep_dense(
 
 
 @leaf
-def sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array, active: Array) -> Vector:
+def sweep_lanes(tier: Tier, cash: Array, unpaid: Array, losses: Array, active: Array) -> Vector:
     """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
     if len(tier.panels):
         return _sweep_dense(tier, cash, unpaid, losses, len(losses) > 0, active)

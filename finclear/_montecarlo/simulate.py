@@ -7,18 +7,23 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError
-from .._limits import thread_count
-from .._network import Network, check_network
-from .._numbers import as_floats, whole
-from .._output import check_writable
-from .._types import Array
+from .._base.checks import as_floats, whole
+from .._base.errors import InputError
+from .._base.machine import thread_count
+from .._base.types import Array, FileName
+from .._network import Network, terms_of
+from .._present.files import check_writable
 from . import store, workers
-from .job import Job, network_digest, own_scenarios, scales
+from .accumulate import units_of
+from .fingerprint import network_digest
+from .job import Job, Shocks, own_scenarios
 from .simulation import Simulation
 from .tally import Tally
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SAVE_EVERY = 1.0  # seconds between checkpoints, if they take under a twentieth of that
 
@@ -60,13 +65,13 @@ def _check_same(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
 
 def simulate(
     net: Network,
-    shocks: Any,
+    shocks: Shocks,
     *,
     scenarios: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: "Executor | Client | None" = None,
+    checkpoint: FileName | None = None,
     progress: bool | None = None,
 ) -> Simulation:
     """Clear many random scenarios in both states, and keep only their statistics.
@@ -93,15 +98,27 @@ def simulate(
     progress : bool, optional
         Show a progress bar on standard error. By default, only if that is a terminal.
 
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or a checkpoint of another run.
+    ConvergenceError
+        If a scenario could not be cleared.
+
     Examples
     --------
-    >>> from finclear import LogNormal
-    >>> net = Network.from_edges([0], [1], [10], external_assets=[11, 0])
-    >>> run = simulate(net, LogNormal(volatility=0.1), scenarios=100_000, seed=1)
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [10], external_assets=[11, 0])
+    >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=100_000, seed=1)
     >>> round(run.least.mean_defaults, 1)
     0.2
     """
-    rows, threads = own_scenarios(check_network(net), shocks), thread_count(threads)
+    terms = terms_of(net)
+    rows, threads = own_scenarios(terms, shocks), thread_count(threads)
     if not (executor is None or isinstance(executor, Executor) or workers.is_dask(executor)):
         raise InputError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client; "
@@ -115,19 +132,19 @@ def simulate(
     if seed is None and resumed:
         seed = resumed.settings["seed"]
     seed = whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
-    chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(net)
-    job = Job(net, shocks if rows is None else None, count, seed, chunk)
+    chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(terms)
+    job = Job(terms, shocks if rows is None else None, count, seed, chunk)
     settings = {
         "scenarios": count,
         "seed": seed,
         "chunk": chunk,
         "shocks": job.describe_shocks(rows),
-        "network": network_digest(net),
+        "network": network_digest(terms),
     }
     if path and resumed:
         _check_same(path, resumed.settings, settings)
     tally = resumed.tally if resumed else Tally.empty(net.n_banks)
-    stored = store.Stored(settings, tuple(net.labels), *scales(net), tally)
+    stored = store.Stored(settings, tuple(net.labels), *units_of(terms), tally)
     done, due = tally.count("scenarios"), 0.0
     if done == count:
         return Simulation(stored, job, rows)

@@ -3,22 +3,24 @@
 import copy
 from typing import TYPE_CHECKING, Any
 
-from .._clear import clear
-from .._clearing import Clearing
-from .._errors import InputError
-from .._network import Network, check_network
-from .._numbers import whole
-from .._types import Array
+from .._base.checks import whole
+from .._base.errors import InputError
+from .._base.types import Array, FileName, State
+from .._network import Network, terms_of
+from .._present.tables import ShownAsTable
+from .._shocks.models import restore
+from .._solve.clear import clear
+from .._solve.result import Clearing
 from . import store
-from .job import Job, network_digest, own_scenarios
-from .shocks import restore
+from .fingerprint import network_digest
+from .job import Job, Shocks, own_scenarios
 from .statistics import Estimate, Statistics, mean_and_error
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Simulation:
+class Simulation(ShownAsTable):
     """Statistics of both states over many scenarios.
 
     Attributes
@@ -48,16 +50,50 @@ class Simulation:
         """The scenarios, seed and shocks, and a fingerprint of the network."""
         return copy.deepcopy(self._stored.settings)
 
-    def _is_of(self, network: Network) -> bool:
-        return bool(network_digest(check_network(network)) == self._stored.settings["network"])
-
     def to_frame(self) -> "pd.DataFrame":
-        """Both states' tables side by side, with the state in each column's name."""
+        """Return both states' tables side by side.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Statistics.to_frame`, each ending in the state's name.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.to_frame()["default_probability_least"].round(1).tolist()
+        [0.2, 0.0]
+        """
         least, greatest = self.least.to_frame(), self.greatest.to_frame()
         return greatest.add_suffix("_greatest").join(least.add_suffix("_least"))
 
     def external_assets(self, scenario: int) -> Array:
-        """The external assets in one scenario, counted from 0."""
+        """Return the external assets in one scenario.
+
+        Parameters
+        ----------
+        scenario : int
+            Counted from 0.
+
+        Returns
+        -------
+        ndarray, shape (n_banks,)
+
+        Raises
+        ------
+        InputError
+            If the run was loaded without its network or its own shocks.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.external_assets(run.least.worst_scenario).round()
+        array([7., 0.])
+        """
         if self._job is None:
             raise InputError(
                 "to replay a loaded simulation, pass network= to Simulation.load, "
@@ -68,24 +104,92 @@ class Simulation:
             raise InputError(f"scenario must be below {self.scenarios}; got {scenario}")
         within = scenario % self._job.chunk
         drawn = self._job.draw(scenario - within)[within] if self._rows is None else None
-        return self._job.network._external(drawn if self._rows is None else self._rows[scenario])
+        return self._job.terms.external(drawn if self._rows is None else self._rows[scenario])
 
-    def replay(self, scenario: int, state: str, *, exact: bool = False) -> Clearing:
-        """Clear one scenario again, in full."""
+    def replay(self, scenario: int, state: State, *, exact: bool = False) -> Clearing:
+        """Clear one scenario again, in full.
+
+        Parameters
+        ----------
+        scenario : int
+            Counted from 0.
+        state : {"least", "greatest"}
+        exact : bool
+            Compute in rationals, as in `clear`.
+
+        Returns
+        -------
+        Clearing
+
+        Raises
+        ------
+        InputError
+            If the run was loaded without its network or its own shocks.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.replay(run.least.worst_scenario, "least")
+        <Clearing, least state of 2 banks: 1 in default>
+        """
         external = self.external_assets(scenario)
         assert self._job is not None
-        return clear(self._job.network, state, external, exact=exact)
+        return clear(Network(self._job.terms), state, external, exact=exact)
 
-    def save(self, path: Any) -> None:
-        """Write the results and their settings, but not the network, to one file."""
+    def save(self, path: FileName) -> None:
+        """Write the results and their settings, but not the network, to one file.
+
+        Parameters
+        ----------
+        path : path
+
+        Raises
+        ------
+        InputError
+            If it cannot be written. An older file is then left as it was.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.save("run.npz")
+        """
         store.save(path, self._stored)
 
     @classmethod
-    def load(cls, path: Any, *, network: Network | None = None, shocks: Any = None) -> "Simulation":
+    def load(
+        cls, path: FileName, *, network: Network | None = None, shocks: Shocks | None = None
+    ) -> "Simulation":
         """Read a file from `save`, or the checkpoint of a finished run.
 
-        To `replay` scenarios, pass the `network`, and the `shocks` if they were an array or a
-        callable. Both are checked against the file.
+        Parameters
+        ----------
+        path : path
+        network : Network, optional
+            Needed to `replay` scenarios.
+        shocks : array_like, path or callable, optional
+            Needed too, if they were not a built-in model.
+
+        Returns
+        -------
+        Simulation
+
+        Raises
+        ------
+        InputError
+            If the file is damaged or unfinished, or was made with another `network` or `shocks`.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.save("run.npz")
+        >>> fc.Simulation.load("run.npz", network=net).scenarios
+        10000
         """
         stored = store.load(path)
         settings, done = stored.settings, stored.tally.count("scenarios")
@@ -95,18 +199,25 @@ class Simulation:
                 "pass it to simulate as checkpoint= to finish the run"
             )
         bare = cls(stored, None, None)
-        if network is not None and not bare._is_of(network):
+        if network is not None and not is_run_of(bare, network):
             raise InputError(f"network is not the one with which {path} was made")
         shocks = restore(settings["shocks"]) if shocks is None else shocks
         if network is None or shocks is None:
             return bare
-        rows = own_scenarios(network, shocks)
+        rows = own_scenarios(terms_of(network), shocks)
         job = Job(
-            network, shocks if rows is None else None, done, settings["seed"], settings["chunk"]
+            terms_of(network),
+            shocks if rows is None else None,
+            done,
+            settings["seed"],
+            settings["chunk"],
         )
         if job.describe_shocks(rows) != settings["shocks"]:
             raise InputError(f"shocks are not those with which {path} was made")
         return cls(stored, job, rows)
+
+    def _table(self) -> "pd.DataFrame":
+        return self.to_frame().filter(regex="^(default_probability|expected_loss)_(least|greatest)")
 
     def __repr__(self) -> str:
         return (
@@ -114,3 +225,8 @@ class Simulation:
             f"{self.greatest.mean_defaults:.3g} defaults in the greatest state, "
             f"{self.least.mean_defaults:.3g} in the least>"
         )
+
+
+def is_run_of(run: Simulation, net: Network) -> bool:
+    """Whether `run` was made with `net`."""
+    return bool(network_digest(terms_of(net)) == run._stored.settings["network"])

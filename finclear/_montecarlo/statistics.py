@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._clearing import bank_index
-from .._errors import InputError
-from .._kernels import tally as rows
-from .._numbers import frozen, one_number
-from .._types import Array
+from .._base.arrays import frozen
+from .._base.checks import one_number
+from .._base.errors import InputError
+from .._base.types import Array
+from .._kernels import tally as totals
+from .._present.tables import ShownAsTable, bank_index, record_table
 from .store import Stored
 from .tally import BIN_WIDTH, BINS
 
@@ -27,6 +28,9 @@ class Estimate(float):
         estimate.standard_error = float(standard_error)
         return estimate
 
+    def _repr_html_(self) -> str:
+        return str(record_table(estimate=float(self), standard_error=self.standard_error).to_html())
+
 
 def mean_and_error(total: Any, squares: Any, count: int) -> tuple[Any, Any]:
     """A mean and its standard error, from a sum and a sum of squares."""
@@ -34,7 +38,7 @@ def mean_and_error(total: Any, squares: Any, count: int) -> tuple[Any, Any]:
     return mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / max(count - 1, 1))
 
 
-class Statistics:
+class Statistics(ShownAsTable):
     """What happened in one state, over all scenarios. Shortfall is all unpaid debt."""
 
     #: The relative error that binning adds to a quantile or an expected shortfall, at most.
@@ -55,7 +59,7 @@ class Statistics:
     @property
     def default_probability(self) -> Array:
         """The share of scenarios in which each bank defaults."""
-        return frozen(self._stored.tally.banks[self._state, rows.DEFAULT] / self._count)
+        return frozen(self._stored.tally.banks[self._state, totals.DEFAULT] / self._count)
 
     @property
     def mean_defaults(self) -> Estimate:
@@ -65,7 +69,24 @@ class Statistics:
         return Estimate(*mean_and_error((counts * k).sum(), (counts * k**2).sum(), self._count))
 
     def probability_of_defaults(self, at_least: int) -> Estimate:
-        """The probability that `at_least` this many banks default."""
+        """Estimate the probability that this many banks default, or more.
+
+        Parameters
+        ----------
+        at_least : int
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> round(run.least.probability_of_defaults(1), 1)
+        0.2
+        """
         least = int(np.ceil(one_number(at_least, "at_least").floats))
         hits = self._stored.tally.defaults[self._state, least:].sum()
         return Estimate(*mean_and_error(hits, hits, self._count))
@@ -94,7 +115,25 @@ class Statistics:
         return float(self._values[min(place, self._values.size - 1)])
 
     def quantile(self, level: float) -> Estimate:
-        """The least shortfall that the share `level` of the scenarios does not exceed."""
+        """Estimate the least shortfall that the share `level` of scenarios does not exceed.
+
+        Parameters
+        ----------
+        level : float
+            Such as 0.99.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> round(run.least.quantile(0.99), 1)
+        1.1
+        """
         level = float(one_number(level, "level", high=1).floats)
         spread = np.sqrt(level * (1 - level) / self._count)
         return self._money(
@@ -102,7 +141,25 @@ class Statistics:
         )
 
     def expected_shortfall(self, level: float) -> Estimate:
-        """The mean shortfall in the worst ``1 - level`` of the scenarios."""
+        """Estimate the mean shortfall in the worst ``1 - level`` of scenarios.
+
+        Parameters
+        ----------
+        level : float
+            Such as 0.99.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> round(run.least.expected_shortfall(0.99), 1)
+        1.4
+        """
         level = float(one_number(level, "level", high=1).floats)
         if level == 1:
             raise InputError("level must be below 1; the worst case is worst_shortfall")
@@ -112,7 +169,21 @@ class Statistics:
         return self._money(self._at(level) + mean / (1 - level), error / (1 - level))
 
     def exceedance(self) -> "pd.Series[float]":
-        """The probability of a shortfall at least as large as each one in the index."""
+        """Return the probability of reaching each shortfall.
+
+        Returns
+        -------
+        Series
+            The index holds the shortfalls, in rising order.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.least.exceedance().tolist()[-1]
+        0.0001
+        """
         import pandas as pd
 
         index = pd.Index(self._values * self._stored.debts, name="shortfall")
@@ -121,22 +192,22 @@ class Statistics:
     @cached_property
     def _columns(self) -> dict[str, Array]:
         t, size = self._stored.tally.banks[self._state], self._stored.size
-        caught = t[rows.DEFAULT] - t[rows.DIRECT_DEFAULT]
+        caught = t[totals.DEFAULT] - t[totals.DIRECT_DEFAULT]
         sums = {
-            "default_probability": (t[rows.DEFAULT], t[rows.DEFAULT]),
-            "direct_probability": (t[rows.DIRECT_DEFAULT], t[rows.DIRECT_DEFAULT]),
+            "default_probability": (t[totals.DEFAULT], t[totals.DEFAULT]),
+            "direct_probability": (t[totals.DIRECT_DEFAULT], t[totals.DIRECT_DEFAULT]),
             "contagion_probability": (caught, caught),
             "expected_loss": (
-                t[rows.DIRECT_LOSS] + t[rows.CONTAGION_LOSS],
-                t[rows.DIRECT_LOSS_SQUARED] + t[rows.LOSS_SQUARED],
+                t[totals.DIRECT_LOSS] + t[totals.CONTAGION_LOSS],
+                t[totals.DIRECT_LOSS_SQUARED] + t[totals.LOSS_SQUARED],
             ),
-            "direct_loss": (t[rows.DIRECT_LOSS], t[rows.DIRECT_LOSS_SQUARED]),
-            "contagion_loss": (t[rows.CONTAGION_LOSS], t[rows.CONTAGION_LOSS_SQUARED]),
-            "mean_shortfall": (t[rows.SHORTFALL], t[rows.SHORTFALL_SQUARED]),
-            "direct_shortfall": (t[rows.DIRECT_SHORTFALL], t[rows.DIRECT_SHORTFALL_SQUARED]),
+            "direct_loss": (t[totals.DIRECT_LOSS], t[totals.DIRECT_LOSS_SQUARED]),
+            "contagion_loss": (t[totals.CONTAGION_LOSS], t[totals.CONTAGION_LOSS_SQUARED]),
+            "mean_shortfall": (t[totals.SHORTFALL], t[totals.SHORTFALL_SQUARED]),
+            "direct_shortfall": (t[totals.DIRECT_SHORTFALL], t[totals.DIRECT_SHORTFALL_SQUARED]),
             "contagion_shortfall": (
-                np.maximum(t[rows.SHORTFALL] - t[rows.DIRECT_SHORTFALL], 0),
-                t[rows.CONTAGION_SHORTFALL_SQUARED],
+                np.maximum(t[totals.SHORTFALL] - t[totals.DIRECT_SHORTFALL], 0),
+                t[totals.CONTAGION_SHORTFALL_SQUARED],
             ),
         }
         means, errors = {}, {}
@@ -148,15 +219,31 @@ class Statistics:
         return means | errors
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row a bank: its default probability, loss and shortfall, each direct and by contagion.
+        """Return each bank's default probability, loss and shortfall, direct and by contagion.
 
         A bank's *loss* is the fall in its external assets, if any (direct), plus what its
         debtors fail to pay it (contagion). Its *shortfall* is what it fails to pay; the direct
-        part is what it would lack even if paid in full. Columns in ``_error`` are standard errors.
+        part is what it would lack even if paid in full.
+
+        Returns
+        -------
+        DataFrame
+            A row a bank. Columns in ``_error`` are standard errors.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.least.to_frame()["direct_probability"].round(1).tolist()
+        [0.2, 0.0]
         """
         import pandas as pd
 
         return pd.DataFrame(self._columns, index=bank_index(self._stored.labels))
+
+    def _table(self) -> "pd.DataFrame":
+        return self.to_frame()
 
     def __repr__(self) -> str:
         return (

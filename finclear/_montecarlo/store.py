@@ -1,14 +1,14 @@
 """The file format of saved simulations and checkpoints; docs/files.md describes it."""
 
-import dataclasses
 import json
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._output import atomic
-from .._types import Array, Label
+from .._base.errors import InputError
+from .._base.types import Array, Label
+from .._present.files import atomic
 from .tally import Tally
 
 FORMAT, VERSION = "finclear-simulation", 1
@@ -25,7 +25,7 @@ class Stored(NamedTuple):
     tally: Tally
 
 
-def _label(value: Any) -> Label:
+def _label(value: Any) -> Any:
     return tuple(map(_label, value)) if isinstance(value, list) else value
 
 
@@ -38,25 +38,38 @@ def save(path: Any, stored: Stored) -> None:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def _read(path: Any) -> Stored:
-    with open(path, "rb") as raw, np.load(raw, allow_pickle=False) as file:
-        header = json.loads(file["header"].tobytes())
-        if header["format"] != FORMAT:
-            raise ValueError("it is of another format")
-        if header["version"] != VERSION:
-            raise InputError(
-                f"{path} has format version {header['version']}, and this finclear reads "
-                f"version {VERSION}; upgrade finclear"
-            )
-        tally = Tally(**{field.name: file[field.name] for field in dataclasses.fields(Tally)})
-        size = file["size"]
-    labels = _label(header["labels"])
-    shapes = {name: array.shape for name, array in vars(Tally.empty(len(labels))).items()}
+def _read_version_1(header: dict[str, Any], arrays: Mapping[str, Array]) -> Stored:
+    """Its entries are listed here, so that a later change to `Tally` cannot make it damaged."""
+    names = ("counts", "banks", "defaults", "moments", "worst", "worst_scenario", "bins", "binned")
+    tally = Tally(**{name: arrays[name] for name in names})
+    labels, debts = _label(header["labels"]), float(header["debts"])
+    return Stored(header["settings"], labels, arrays["size"], debts, tally)
+
+
+_READERS = {1: _read_version_1}
+
+
+def _check(stored: Stored) -> Stored:
+    tally, banks = stored.tally, len(stored.labels)
+    shapes = {name: array.shape for name, array in vars(Tally.empty(banks)).items()}
     shapes.update(bins=(tally.bins.size,), binned=(2, tally.bins.size))
     wrong = any(array.shape != shapes[name] for name, array in vars(tally).items())
-    if wrong or size.shape != (len(labels),) or not header["settings"].keys() >= _SETTINGS:
+    if wrong or stored.size.shape != (banks,) or not stored.settings.keys() >= _SETTINGS:
         raise ValueError("its parts do not fit together")
-    return Stored(header["settings"], labels, size, float(header["debts"]), tally)
+    return stored
+
+
+def _read(path: Any) -> Stored:
+    with open(path, "rb") as raw, np.load(raw, allow_pickle=False) as arrays:
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] != FORMAT:
+            raise ValueError("it is of another format")
+        if header["version"] not in _READERS:
+            raise InputError(
+                f"{path} has format version {header['version']}, and this finclear reads "
+                f"up to version {VERSION}; upgrade finclear"
+            )
+        return _check(_READERS[header["version"]](header, arrays))
 
 
 def load(path: Any) -> Stored:

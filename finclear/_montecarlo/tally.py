@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels.tally import ROWS
-from .._types import Array
 
 # Shortfalls are binned by their logarithm, as in DDSketch (Masson, Rim and Lee, 2019). Bin 0 is
 # no shortfall, and the others cover 1e-20 of all debts up to all debts. Stored files rely on this.
@@ -36,10 +36,15 @@ class Tally:
     def empty(cls, banks: int) -> "Tally":
         """The totals of no scenarios."""
         return cls(
-            np.zeros(len(COUNTS), np.int64), np.zeros((2, ROWS, banks)),
-            np.zeros((2, banks + 1), np.int64), np.zeros((2, 2)), np.full(2, -1.0),
-            np.zeros(2, np.int64), np.zeros(0, np.int64), np.zeros((2, 0)),
-        )  # fmt: skip
+            np.zeros(len(COUNTS), np.int64),
+            np.zeros((2, ROWS, banks)),
+            np.zeros((2, banks + 1), np.int64),
+            np.zeros((2, 2)),
+            np.full(2, -1.0),
+            np.zeros(2, np.int64),
+            np.zeros(0, np.int64),
+            np.zeros((2, 0)),
+        )
 
     def count(self, name: str) -> int:
         """One of `COUNTS`."""

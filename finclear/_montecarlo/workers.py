@@ -12,10 +12,11 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from .._errors import InputError
-from .._limits import thread_count
-from .._team import Team
-from .._types import Array
+from .._base.errors import InputError
+from .._base.machine import thread_count
+from .._base.threads import Team
+from .._base.types import Array
+from .accumulate import tally_of
 from .job import Job
 from .tally import Tally
 
@@ -26,7 +27,7 @@ _JOBS: dict[str, Job] = {}  # in a worker process: the jobs it was last sent
 
 
 def _run(job: Job, task: Task, team: Team | None = None) -> list[Tally]:
-    return [job.run(block, rows, team or Team(1)) for block, rows in task]
+    return [tally_of(job.terms, job.batches(*block, team or Team(1))) for block in task]
 
 
 def _run_cached(key: str, packed: bytes | None, task: Task) -> list[Tally] | None:

@@ -1,1 +1,1 @@
-"""The results of Besting, Hoefer and Huth, written to be read beside their paper."""
+"""The paper's results beyond the two extreme states."""

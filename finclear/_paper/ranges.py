@@ -1,19 +1,20 @@
 """Range clearing (Theorem 2)."""
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
-
-from .._clearing import Clearing
-from .._errors import InputError
-from .._finite import solve
-from .._network import Network, refuse_default_costs
-from .._numbers import LARGEST, one_number
-from .._types import Label, Number
+from .._base.checks import LARGEST, one_number
+from .._base.errors import InputError
+from .._base.types import Label, Number
+from .._model.segment_form import segment_form
+from .._network import Network
+from .._solve.finite import solve
+from .._solve.result import Clearing, as_clearing
+from .scope import without_default_costs
 
 
 def _bounds(bank: Label, pair: Any, exact: bool) -> tuple[Number, Number]:
@@ -50,35 +51,48 @@ def clear_in_ranges(
         In floats, assets within a relative 1e-12 of a range (or the rounding of a much larger
         debtor) count as in it, and are marked in `near_tie` if they needed that.
 
+    Returns
+    -------
+    Clearing or None
+
+    Raises
+    ------
+    InputError
+        If a bank has default costs, or for a bad argument.
+
+    References
+    ----------
+    Besting, Hoefer and Huth, *Computing Tarski Fixed Points in Financial Networks*,
+    Theorem 2.
+
     Examples
     --------
-    >>> net = Network.from_edges(["a", "b"], ["b", "a"], [4, 6], external_assets={"a": 0, "b": 0})
-    >>> clear_in_ranges(net, {"a": (3, 9)}).assets
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([*"ab"], [*"ba"], [4, 6], external_assets={"a": 0, "b": 0})
+    >>> fc.clear_in_ranges(net, {"a": (3, 9)}).assets
     array([3., 3.])
-    >>> clear_in_ranges(net, {"a": (5, 9)}) is None
+    >>> fc.clear_in_ranges(net, {"a": (5, 9)}) is None
     True
     """
-    refuse_default_costs(net, "ranges")
+    terms = without_default_costs(net, "ranges")
     if not isinstance(ranges, Mapping):
         raise InputError(f"ranges must map banks to (low, high); got {type(ranges).__name__}")
     exact = bool(exact)
-    places = net._terms.banks.places(ranges.keys(), "ranges")
+    places = terms.banks.places(ranges.keys(), "ranges")
     bounds = [_bounds(bank, pair, exact) for bank, pair in ranges.items()]
     # Every state in the ranges lies above the least one in which banks pay as if they had `low`.
-    flat = net._flat(exact)
-    floor = flat.zeros(net.n_banks)
+    form = segment_form(terms, exact)
+    floor = form.zeros(net.n_banks)
     for bank, (low, _) in zip(places, bounds, strict=True):
         if low is not None and low > 0:
-            floor[bank] = min(low, flat.net.total[bank])
-    found = solve(net, "least", net._external(None, exact), floor)
-    assets, near_tie = found._assets.copy(), found.near_tie.copy()
+            floor[bank] = min(low, form.segments.debts[bank])
+    found = solve(terms, "least", terms.external(exact=exact), floor)
+    assets, near_tie = found.assets.copy(), found.near_tie.copy()
     for bank, (low, high) in zip(places, bounds, strict=True):
         inside = assets[bank] if low is None else max(assets[bank], low)
         inside = inside if high is None else min(inside, high)
-        if abs(inside - assets[bank]) > flat.tol.tie * abs(inside) + flat.net.blur[bank]:
+        if abs(inside - assets[bank]) > form.tol.tie * abs(inside) + form.segments.blur[bank]:
             return None
         near_tie[bank] |= inside != assets[bank]
         assets[bank] = inside
-    return Clearing(
-        net, found.state, assets, np.asarray(near_tie), found._residual, found._external
-    )
+    return as_clearing(net, dataclasses.replace(found, assets=assets, marks=near_tie))

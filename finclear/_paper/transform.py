@@ -1,13 +1,16 @@
 """Any piecewise-linear network as a priority-proportional one (Lemma 6)."""
 
+from typing import Any
+
 import numpy as np
 
-from .._errors import InputError
-from .._flat import ranges_of
+from .._base.arrays import ranges_of
+from .._base.errors import InputError
+from .._base.exact import publish
 from .._kernels.segments import PROPORTIONAL
-from .._network import Network, check_network
-from .._numbers import publish
-from .._rules import MOST_ENTRIES
+from .._model.rules import MOST_ENTRIES
+from .._model.segment_form import segment_form
+from .._network import Network, terms_of
 
 
 def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
@@ -18,15 +21,36 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
     debt is paid in more than one segment, it becomes claims on an added last bank, "outside".
     With `exact`, the new amounts are unrounded.
 
+    Parameters
+    ----------
+    net : Network
+    exact : bool
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    InputError
+        If it would have over 20 million claims.
+
+    References
+    ----------
+    Besting, Hoefer and Huth, *Computing Tarski Fixed Points in Financial Networks*,
+    Lemma 6.
+
     Examples
     --------
-    >>> net = Network.from_edges([0, 0], [1, 2], [1, 3], external_assets=[2, 0, 0])
-    >>> ranked = to_priority_proportional(net.replace(rule="equal_awards"))
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0, 0], [1, 2], [1, 3], external_assets=[2, 0, 0])
+    >>> ranked = fc.to_priority_proportional(net.replace(rule="equal_awards"))
     >>> ranked.creditors, ranked.amounts, ranked.ranks
     (array([1, 2, 2]), array([1., 1., 2.]), array([0., 0., 1.]))
     """
-    flat, terms = check_network(net)._flat(bool(exact)), net._terms
-    segments, n = flat.net, net.n_banks
+    terms = terms_of(net)
+    form = segment_form(terms, bool(exact))
+    segments, n = form.segments, net.n_banks
     counts = segments.span_stop - segments.span_start
     if counts.sum() > max(MOST_ENTRIES, segments.amount.size):
         raise InputError(f"net would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}")
@@ -34,26 +58,27 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
         ranges_of(segments.span_start, counts),
         np.repeat(np.arange(counts.size), counts),
     )
-    order = np.argsort(flat.claim[piece] % (flat.claims + 1), kind="stable")  # outside debt last
+    order = np.argsort(form.claim[piece] % (form.claims + 1), kind="stable")  # outside debt last
     piece, segment = piece[order], segment[order]
     even = segments.width / counts.astype(segments.width.dtype)
     amount = np.where(segments.link[segment] == PROPORTIONAL, segments.amount[piece], even[segment])
     debtor = np.searchsorted(segments.first, segment, "right") - 1
     creditor, rank = segments.creditor[piece].astype(np.int64), segment - segments.first[debtor]
     stays = (creditor == n) & (np.bincount(debtor[creditor == n], minlength=n)[debtor] == 1)
-    owed, owed_rank = flat.zeros(n), np.zeros(n)
+    owed, owed_rank = form.zeros(n), np.zeros(n)
     owed[debtor[stays]], owed_rank[debtor[stays]] = amount[stays], rank[stays]
-    labels, options = list(net.labels), {
+    labels = list(net.labels)
+    options: dict[str, Any] = {
         "external_assets": [*terms.external_assets.given, 0],
         "external_liabilities": [*publish(owed), 0],
         "external_rank": [*owed_rank, 0],
         "alpha": [*terms.alpha.given, 1],
         "beta": [*terms.beta.given, 1],
-    }  # fmt: skip
+    }
     if (creditor[~stays] == n).any():
         labels.append("outside")
         while labels.count(labels[-1]) > 1:
-            labels[-1] += "'"
+            labels[-1] = f"{labels[-1]}'"
     return Network.from_edges(
         [labels[k] for k in debtor[~stays]],
         [labels[k] for k in creditor[~stays]],

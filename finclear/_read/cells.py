@@ -14,9 +14,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .._banks import is_pandas
-from .._errors import InputError
-from .._numbers import listing
+from .._base.banks import is_pandas
+from .._base.checks import listing
+from .._base.errors import InputError
 
 MOST_BYTES = 256 * 2**20  # of a file; a workbook may unpack to twice that
 MOST_CELLS = 16_000_000

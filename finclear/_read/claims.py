@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._banks import Banks
-from .._errors import InputError
-from .._numbers import listing
-from .._types import Array
+from .._base.arrays import first_true
+from .._base.banks import Banks
+from .._base.checks import listing
+from .._base.errors import InputError
+from .._base.types import Array
 from . import table
 from .cells import Grid
 from .table import NoTable, cell_at
@@ -29,7 +30,7 @@ _SIDES = {
 }
 
 
-class Claims(NamedTuple):
+class ReadClaims(NamedTuple):
     """Claims between positions."""
 
     debtors: Array
@@ -78,7 +79,7 @@ def _read_list(
     banks: Banks,
     decimal: str | None,
     notes: list[str],
-) -> Claims:
+) -> ReadClaims:
     ends, amount = [columns["debtor"], columns["creditor"]], columns["amount"]
     rows = table.body(grid, header, ends[:1], [amount], notes)
     reader = NumberReader(grid, (cell_at(grid.rows[at], amount) for at in rows), decimal)
@@ -102,7 +103,7 @@ def _read_list(
         cells = ((at, cell_at(grid.rows[at], columns["rank"])) for at in rows)
         ranks = np.array([reader.require(cell, f"{grid.at(at)}: the rank") for at, cell in cells])
     debtors, creditors = np.array(places, np.int64).reshape(-1, 2).T
-    return Claims(debtors, creditors, np.array(amounts), ranks)
+    return ReadClaims(debtors, creditors, np.array(amounts), ranks)
 
 
 def _orientation(grid: Grid, corner: Any, rows: str | None) -> str | None:
@@ -116,7 +117,7 @@ def _orientation(grid: Grid, corner: Any, rows: str | None) -> str | None:
 def _places(name: str, side: str, cells: list[Any], index: LabelIndex, banks: Banks) -> Array:
     places = np.array([index.find(cell) for cell in cells], np.int64)
     index.check(name)
-    for bank in np.flatnonzero(np.bincount(places, minlength=1) > 1)[:1]:
+    if (bank := first_true(np.bincount(places, minlength=1) > 1)) is not None:
         raise InputError(f"{name} has more than one {side} for bank {banks.labels[bank]!r}")
     return places
 
@@ -148,7 +149,7 @@ def _matrix_columns(
 
 def _read_matrix(
     grid: Grid, header: int, banks: Banks, rows: str | None, decimal: str | None, remarks: Remarks
-) -> Claims:
+) -> ReadClaims:
     probe = LabelIndex(banks.labels)  # for cells that need not be banks, unlike those of `index`
     label, columns = _matrix_columns(grid, header, probe, remarks.notes)
     index, titles = LabelIndex(banks.labels), grid.rows[header]
@@ -191,13 +192,13 @@ def _read_matrix(
     stated = _orientation(grid, titles[label], rows)
     rows = stated or "debtors"
     y, x = np.nonzero(values)
-    for k in np.flatnonzero(down[y] == across[x])[:1]:
+    if (k := first_true(down[y] == across[x])) is not None:
         raise InputError(
             f"{grid.at(lines[y[k]])}: bank {names[y[k]]!r} owes itself {values[y[k], x[k]]:g}"
         )
     debtors, creditors = (down[y], across[x]) if rows == "debtors" else (across[x], down[y])
     order = np.lexsort((creditors, debtors))
-    return Claims(debtors[order], creditors[order], values[y, x][order], None, rows, not stated)
+    return ReadClaims(debtors[order], creditors[order], values[y, x][order], None, rows, not stated)
 
 
 def read_claims(
@@ -207,7 +208,7 @@ def read_claims(
     rows: str | None,
     decimal: str | None,
     remarks: Remarks,
-) -> Claims:
+) -> ReadClaims:
     """The claims in the one grid that has them."""
     grid, (header, columns) = table.one_sheet(
         grids, lambda grid: _find_header(grid, named, banks), "--claims-sheet"

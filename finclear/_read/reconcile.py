@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from .._banks import Banks
-from .._errors import InputError
-from .._estimate import BALANCED, amount
-from .._kernels.segments import FLOATS
-from .._numbers import listing
-from .._types import Array
-from .claims import Claims
+from .._base.banks import Banks
+from .._base.checks import listing
+from .._base.errors import InputError
+from .._base.types import Array
+from .._kernels.equations import FLOATS
+from .._present.text import in_full
+from .._reconstruct.estimate import BALANCED
+from .claims import ReadClaims
 from .sheets import INTERBANK, Sheets
 
 POLICIES = ("scale-assets", "scale-liabilities", "rest-of-world")
 REST_OF_WORLD = "Rest of world"
 
 
-def sums_of(claims: Claims, count: int) -> dict[str, Array]:
+def sums_of(claims: ReadClaims, count: int) -> dict[str, Array]:
     """Each bank's interbank assets and liabilities according to `claims`."""
     ends = (claims.creditors, claims.debtors)
     return {r: np.bincount(e, claims.amounts, count) for r, e in zip(INTERBANK, ends, strict=True)}
@@ -73,8 +74,8 @@ def compare_sums(
             worst = int(np.argmax(gap * off))
             warnings.append(
                 f"The claims differ from {role} by over 1% for {off.sum():,} banks, most for "
-                f"{sheets.banks.labels[worst]!r}: {amount(summed[worst])} against "
-                f"{amount(reported[worst])} reported. The claims were used."
+                f"{sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
+                f"{in_full(reported[worst])} reported. The claims were used."
             )
 
 
@@ -84,7 +85,7 @@ def balanced(sheets: Sheets, policy: str | None, notes: list[str]) -> dict[str, 
     assets, debts = (float(column.sum()) for column in sides.values())
     if policy is None or abs(assets - debts) <= BALANCED * debts:
         return sides
-    start = f"Interbank assets add up to {amount(assets)} and liabilities to {amount(debts)}"
+    start = f"Interbank assets add up to {in_full(assets)} and liabilities to {in_full(debts)}"
     if policy == "rest-of-world":
         notes.append(
             f"{start}. A bank {REST_OF_WORLD!r}, which never fails, makes up the difference."
@@ -106,8 +107,8 @@ def _residual(banks: Banks, side: str, total: Array, inside: Array) -> tuple[Arr
     left = total - inside
     short = np.flatnonzero(left < -BALANCED * np.maximum(total, inside))
     faults = [
-        f"bank {banks.labels[k]!r} has total {side} of {amount(total[k])} but interbank {side} of "
-        f"{amount(inside[k])}, so its external {side} would be {amount(left[k])}"
+        f"bank {banks.labels[k]!r} has total {side} of {in_full(total[k])} but interbank {side} of "
+        f"{in_full(inside[k])}, so its external {side} would be {in_full(left[k])}"
         for k in short[:12]
     ]
     faults += [f"and so for {short.size - 12:,} more banks"] if short.size > 12 else []

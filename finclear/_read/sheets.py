@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._banks import Banks
-from .._errors import InputError
-from .._numbers import listing
-from .._types import Array, Label
+from .._base.banks import Banks
+from .._base.checks import listing
+from .._base.errors import InputError
+from .._base.types import Array, Label
 from . import table
 from .cells import Grid
 from .table import NoTable, cell_at

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from .._errors import InputError
-from .._numbers import listing
+from .._base.checks import listing
+from .._base.errors import InputError
 from .cells import Grid
 from .values import NumberReader, header_key, is_missing, is_number
 
@@ -75,7 +75,8 @@ def likely_header(grid: Grid) -> list[Any]:
 
 def check_named(grid: Grid, named: Mapping[str, str], found: Mapping[str, Any]) -> None:
     """Refuse a header that the user named and the table lacks."""
-    for role in named.keys() - found.keys():
+    if missing := [role for role in named if role not in found]:
+        role = missing[0]
         raise NoTable(
             f"{grid.name} has no column {named[role]!r} (for {role}); "
             f"its columns are {listing(likely_header(grid), most=20)}"

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from .._errors import InputError
-from .._numbers import listing
-from .._types import Label
+from .._base.checks import listing
+from .._base.errors import InputError
+from .._base.types import Label
 from .cells import Grid
 
 _MISSING = {

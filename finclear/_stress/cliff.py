@@ -5,40 +5,59 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._batch import clear_many
-from .._errors import InputError
-from .._finite import solve
-from .._network import Network, check_network
-from .._numbers import checked, whole
-from .._types import Array, Label
-from .scenario import ORDER, shocked
+from .._base.checks import checked, whole
+from .._base.errors import InputError
+from .._base.spelling import argument
+from .._base.types import BEST_FIRST, Array, Label, State
+from .._model.segment_form import books_of
+from .._model.terms import Terms
+from .._network import Network, terms_of
+from .._shocks.scenario import shocked, shocked_by_each
+from .._solve.batch import clear_many, solve_many
+from .._solve.finite import solve
 
 _PRECISION = 1e-10  # relative; near ties begin at about 1e-12 of a bank's debts
 
 
-def sweep(net: Network, shocks: Any = None) -> pd.DataFrame:
-    """Clear the network under each of `shocks`, the shares of external assets that are lost.
+def sweep(net: Network, shocks: ArrayLike | None = None) -> pd.DataFrame:
+    """Count defaults over a range of shocks, in both states.
 
-    By default they run from 0 to 10% in steps of 0.01%: the two states often differ over a
-    narrow range only. The table has a row a shock.
+    Parameters
+    ----------
+    net : Network
+    shocks : array_like, optional
+        Shares of external assets, each lost by all banks alike. By default they run from 0 to 10%
+        in steps of 0.01%: the two states often differ over a narrow range only.
+
+    Returns
+    -------
+    DataFrame
+        A row a shock: the `direct` defaults, each state's defaults and shortfall, and `near_tie`.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
 
     Examples
     --------
-    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0])
-    >>> sweep(net, [0.05, 0.2])["defaults_least"].tolist()
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> fc.sweep(net, [0.05, 0.2])["defaults_least"].tolist()
     [0, 1]
     """
-    flat = check_network(net)._flat()
+    terms = terms_of(net)
     sizes = np.arange(1001) / 10_000 if shocks is None else checked(shocks, "shocks", high=1).floats
     if sizes.ndim != 1 or sizes.size == 0:
         raise InputError(f"shocks must be a list of one or more numbers; got shape {sizes.shape}")
     parts = []
     for some in np.array_split(sizes, min(sizes.size, 1 + sizes.size * net.n_banks // 2**22)):
-        external = net._shocked(np.outer(1 - some, np.ones(net.n_banks)))
-        greatest, least = (clear_many(net, state, external) for state in ORDER)
+        external = shocked_by_each(terms, some)
+        greatest, least = (solve_many(terms, state, external) for state in BEST_FIRST)
         columns = {
-            "direct": (~flat.covers(external + flat.net.due)).sum(axis=1),
+            "direct": books_of(terms).fails_directly(external).sum(axis=1),
             **{f"defaults_{r.state}": r.defaulted.sum(axis=1) for r in (greatest, least)},
             **{f"shortfall_{r.state}": r.shortfall.sum(axis=1) for r in (greatest, least)},
             "near_tie": (greatest.near_tie | least.near_tie).any(axis=1),
@@ -47,11 +66,11 @@ def sweep(net: Network, shocks: Any = None) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _threshold(network: Network, state: str, harmful: Callable[[Array], Any]) -> dict[str, Any]:
+def _threshold(terms: Terms, state: str, harmful: Callable[[Array], Any]) -> dict[str, Any]:
     """Bisect: a larger shock never saves a bank."""
 
     def failed(shock: float) -> Array:
-        return solve(network, state, shocked(network, shock)).defaulted
+        return solve(terms, state, shocked(terms, shock)).defaulted
 
     safe, fatal, before, after = 0.0, 1.0, failed(0), failed(1)
     if harmful(before):
@@ -64,35 +83,61 @@ def _threshold(network: Network, state: str, harmful: Callable[[Array], Any]) ->
             fatal, after = middle, outcome
         else:
             safe, before = middle, outcome
-    failing = network._terms.banks.named(np.flatnonzero(after & ~before))
+    failing = terms.banks.named(np.flatnonzero(after & ~before))
     return {"shock": fatal, "defaults": int(after.sum()), "failing": failing}
 
 
 def reverse_stress(
-    net: Network, *, bank: Label = None, defaults: int | None = None
+    net: Network, *, bank: Label | None = None, defaults: int | None = None
 ) -> pd.DataFrame:
-    """Find the smallest shock that brings down `bank`, or `defaults` banks (by default, one).
+    """Find the smallest shock that brings down a given bank, or a given number of banks.
 
-    The table has a row a state: the `shock`, found to a relative 1e-10 and NaN if even the loss
-    of all external assets is not enough; the `defaults` under it; and the banks `failing` at
-    just that shock.
+    Parameters
+    ----------
+    net : Network
+    bank : label, optional
+    defaults : int, optional
+        Give at most one of the two. By default, one bank.
+
+    Returns
+    -------
+    DataFrame
+        A row a state: the `shock`, found to a relative 1e-10 and NaN if even the loss of all
+        external assets is not enough; the `defaults` under it; and the banks `failing` at just
+        that shock.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
 
     Examples
     --------
-    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0])
-    >>> reverse_stress(net, bank=0)["shock"].round(9).tolist()
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> fc.reverse_stress(net, bank=0)["shock"].round(9).tolist()
     [0.1, 0.1]
     """
-    banks = check_network(net)._terms.banks
+    terms = terms_of(net)
+    banks = terms.banks
     if bank is not None and defaults is not None:
-        raise InputError("give bank or defaults, not both")
+        raise InputError(f"give {argument('bank')} or {argument('defaults')}, not both")
     place = None if bank is None else banks.place(bank, "bank")
     count = 1 if defaults is None else whole(defaults, "defaults", 1)
     if count > len(banks):
-        raise InputError(f"defaults must be at most the number of banks, {len(banks)}; got {count}")
+        raise InputError(
+            f"{argument('defaults')} must be at most the number of banks, {len(banks)}; got {count}"
+        )
 
     def harmful(failed: Array) -> Any:
         return failed.sum() >= count if place is None else failed[place]
 
-    rows = [_threshold(net, state, harmful) for state in ORDER]
-    return pd.DataFrame(rows, index=pd.Index(ORDER, name="state"))
+    rows = [_threshold(terms, state, harmful) for state in BEST_FIRST]
+    return pd.DataFrame(rows, index=pd.Index(BEST_FIRST, name="state"))
+
+
+def default_grid(net: Network, state: State, shocks: Array, recoveries: Array) -> Array:
+    """The number of defaults for each of `recoveries` (alpha = beta; in rows) and `shocks`."""
+    external = shocked_by_each(terms_of(net), shocks)
+    rows = (clear_many(net.replace(alpha=rate, beta=rate), state, external) for rate in recoveries)
+    return np.array([row.defaulted.sum(axis=1) for row in rows])

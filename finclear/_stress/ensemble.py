@@ -1,22 +1,24 @@
 """How much a result depends on the estimated network."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._clearing import bank_index
-from .._errors import InputError
-from .._estimate import estimate
-from .._finite import solve
-from .._network import Network
-from .._numbers import Numbers, whole
-from .scenario import ORDER, shocked
+from .._base.checks import whole
+from .._base.errors import InputError
+from .._base.exact import Numbers
+from .._base.types import BEST_FIRST, PerBank
+from .._model.claims import ClaimList
+from .._network import Network, terms_of
+from .._present.tables import ShownAsTable, bank_index
+from .._reconstruct.estimate import estimate
+from .._shocks.scenario import shocked
+from .._solve.finite import solve
 
 
-@dataclass(frozen=True)
-class Ensemble:
+@dataclass(frozen=True, repr=False)
+class Ensemble(ShownAsTable):
     """Results over random networks with the same interbank totals.
 
     Attributes
@@ -37,38 +39,67 @@ class Ensemble:
         table = self.draws.drop(columns="seed").describe([0.05, 0.5, 0.95])
         return table.drop(["count", "std"]).rename_axis("statistic")
 
+    def __repr__(self) -> str:
+        low, high = self.draws["defaults_greatest"].min(), self.draws["defaults_least"].max()
+        return f"<Ensemble of {len(self.draws):,} networks: {low:,} to {high:,} defaults>"
+
+    def _table(self) -> pd.DataFrame:
+        return self.spread
+
 
 def ensemble(
-    net: Network, *, shock: Any = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
+    net: Network, *, shock: PerBank = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
 ) -> Ensemble:
     """Clear `draws` random sparse networks that have the same balance sheets as `net`.
 
     Maximum entropy spreads every loss thinly, and real networks are sparse. The spread of these
     results shows how much rests on that choice. The claims must be of one rank.
+
+    Parameters
+    ----------
+    net : Network
+    shock : per bank
+        The share of its external assets that a bank loses.
+    draws : int
+    seed : int
+    links_per_bank : int
+        As for `estimate_claims`.
+
+    Returns
+    -------
+    Ensemble
+
+    Raises
+    ------
+    InputError
+        If the claims have several ranks, or a bank a `Piecewise` rule.
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> fc.ensemble(net, shock=0.2, draws=5)
+    <Ensemble of 5 networks: 1 to 1 defaults>
     """
-    external, terms, n = shocked(net, shock), net._terms, net.n_banks
-    if terms.tables or np.unique(terms.ranks).size > 1:
+    terms = terms_of(net)
+    external, n = shocked(terms, shock), net.n_banks
+    if terms.rule.tables or np.unique(net.ranks).size > 1:
         raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
-    debts, claims = (np.bincount(ends, net.amounts, n) for ends in (terms.debtors, terms.creditors))
+    debts, claims = (np.bincount(ends, net.amounts, n) for ends in (net.debtors, net.creditors))
     seeds = np.random.default_rng(whole(seed, "seed")).integers(
         2**32, size=whole(draws, "draws", 1)
     )
-    rows, failures = [], {state: np.zeros(n) for state in ORDER}
+    rows, failures = [], {state: np.zeros(n) for state in BEST_FIRST}
     for own in seeds.tolist():
         matrix = estimate(
             terms.banks, debts, claims, method="sparse", seed=own, links_per_bank=links_per_bank
         )
         debtors, creditors = np.nonzero(matrix)
-        drawn = replace(
-            terms,
-            debtors=debtors,
-            creditors=creditors,
-            amounts=Numbers(matrix[debtors, creditors]),
-            ranks=np.repeat(terms.ranks[:1], debtors.size),
-        )
-        row, sparse = {"seed": own, "links": debtors.size}, Network(drawn)
-        for state in ORDER:
-            result = solve(sparse, state, external)
+        ranks = np.full(debtors.size, terms.claims.top_rank)
+        drawn = ClaimList(debtors, creditors, Numbers(matrix[debtors, creditors]), ranks)
+        row, redrawn = {"seed": own, "links": debtors.size}, replace(terms, claims=drawn)
+        for state in BEST_FIRST:
+            result = solve(redrawn, state, external)
             failures[state] += result.defaulted
             row[f"defaults_{state}"] = result.defaulted.sum()
             row[f"shortfall_{state}"] = result.shortfall.sum()

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._clearing import Clearing, bank_index
-from .._finite import solve
-from .._network import Network
-from .._output import write_tables
-from .._types import Array
-from .scenario import ORDER, shocked
+from .._base.types import BEST_FIRST, Array, FileName, PerBank
+from .._network import Network, terms_of
+from .._present.files import write_tables
+from .._present.tables import ShownAsTable, bank_index
+from .._shocks.scenario import shocked
+from .._solve.finite import solve
+from .._solve.result import Clearing, as_clearing, solution_of
+from .._solve.solution import Solution
 
 
-@dataclass(frozen=True)
-class Explanation:
+@dataclass(frozen=True, repr=False)
+class Explanation(ShownAsTable):
     """The outcome of one scenario.
 
     Attributes
@@ -36,43 +38,67 @@ class Explanation:
     least: Clearing
     greatest: Clearing
 
-    def save(self, path: Any) -> None:
-        """Write `banks` to CSV or Parquet, or both tables to Excel."""
+    def save(self, path: FileName) -> None:
+        """Write `banks` to CSV or Parquet, or both tables to Excel.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ``.csv``, ``.parquet`` or ``.xlsx``.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written. An older file is then left as it was.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> fc.explain(net, shock=0.2).save("who.xlsx")
+        """
         write_tables(path, {"banks": self.banks, "losses": self.losses})
 
+    def __repr__(self) -> str:
+        best, worst = (result.defaulted.sum() for result in (self.greatest, self.least))
+        return (
+            f"<Explanation: {best:,} of {len(self.banks):,} banks in default in the greatest "
+            f"state, {worst:,} in the least>"
+        )
 
-def _direct(greatest: Clearing) -> Array:
-    flat = greatest.network._flat()
-    return np.asarray(greatest.defaulted & ~flat.covers(greatest._external + flat.net.due))
+    def _table(self) -> pd.DataFrame:
+        return self.banks
 
 
-def _rounds(greatest: Clearing) -> Array:
+def _direct(greatest: Solution) -> Array:
+    return np.asarray(greatest.defaulted & greatest.books.fails_directly(greatest.external))
+
+
+def _rounds(greatest: Solution) -> Array:
     """The rounds of Eisenberg and Noe's fictitious default algorithm; 0 for a solvent bank."""
-    network, external = greatest.network, greatest._external
-    flat, rounds = network._flat(), np.zeros(network.n_banks, int)
+    terms, external = greatest.terms, greatest.external
+    rounds = np.zeros(external.size, int)
     rounds[_direct(greatest)] = 1
     while (waiting := greatest.defaulted & (rounds == 0)).any():
-        paying = np.where(rounds > 0, 0, flat.net.total)
-        failing = solve(network, "greatest", external, paying).defaulted & waiting
+        paying = np.where(rounds > 0, 0, greatest.books.debts)
+        failing = solve(terms, "greatest", external, paying).defaulted & waiting
         rounds[failing if failing.any() else waiting] = rounds.max() + 1  # none fail only in a tie
     return rounds
 
 
-def _accounts(result: Clearing, capital: Array) -> tuple[Array, dict[tuple[str, str], float]]:
+def _accounts(result: Solution, capital: Array) -> tuple[Array, dict[tuple[str, str], float]]:
     """Each bank's loss on its claims, and the system's losses."""
-    network, external = result.network, result._external
-    flat = network._flat()
-    receipts = flat.receipts(result._paid)
-    on_claims = flat.net.due - receipts
-    on_claims[on_claims <= flat.tol.snap * flat.net.due] = 0
-    kept = (1 - network.alpha) * external + (1 - network.beta) * receipts
+    terms, books, external = result.terms, result.books, result.external
+    on_claims = books.due - result.receipts
+    on_claims[on_claims <= books.tol.snap * books.due] = 0
+    costs = external + result.receipts - books.kept(external, result.receipts)
     sources = {
-        "shock": (network.external_assets - external).sum(),
+        "shock": (terms.external() - external).sum(),
         "deficits before the shock": np.maximum(-capital, 0).sum(),
-        "default costs": kept[result.defaulted].sum(),
+        "default costs": costs[result.defaulted].sum(),
         "claims on banks": on_claims.sum(),
     }
-    owed_outside = network.external_liabilities[result.defaulted].sum()
+    owed_outside = terms.external_liabilities.floats[result.defaulted].sum()
     bearers = {
         "shareholders": (np.maximum(capital, 0) - result.equity).sum(),
         "banks": on_claims.sum(),
@@ -85,17 +111,17 @@ def _accounts(result: Clearing, capital: Array) -> tuple[Array, dict[tuple[str, 
     }
 
 
-def without_rounds(network: Network, shock: Any) -> Explanation:
+def without_rounds(net: Network, shock: PerBank) -> Explanation:
     """`explain` without the column `round`, which takes one more clearing for each round."""
-    external = shocked(network, shock)
-    greatest, least = (solve(network, state, external) for state in ORDER)
-    net = network._flat().net
-    capital = network.external_assets + net.due - net.total
+    terms = terms_of(net)
+    external = shocked(terms, shock)
+    greatest, least = (solve(terms, state, external) for state in BEST_FIRST)
+    capital = greatest.books.capital(terms.external())
     causes = [_direct(greatest), greatest.defaulted, least.defaulted]
     columns: dict[str, Any] = {
         "default": np.select(causes, ["direct", "contagion", "least only"], "no"),
         "capital": capital,
-        "direct_loss": network.external_assets - external,
+        "direct_loss": terms.external() - external,
     }
     losses = {}
     for result in (greatest, least):
@@ -103,22 +129,43 @@ def without_rounds(network: Network, shock: Any) -> Explanation:
         for name in ("equity", "recovery", "shortfall"):
             columns[f"{name}_{result.state}"] = getattr(result, name)
     columns["near_tie"] = greatest.near_tie | least.near_tie
-    banks = pd.DataFrame(columns, index=bank_index(network.labels))
-    return Explanation(banks, pd.DataFrame(losses).rename_axis(["side", "item"]), least, greatest)
+    banks = pd.DataFrame(columns, index=bank_index(net.labels))
+    accounts = pd.DataFrame(losses).rename_axis(["side", "item"])
+    return Explanation(banks, accounts, as_clearing(net, least), as_clearing(net, greatest))
 
 
-def explain(net: Network, *, shock: Any = 0) -> Explanation:
-    """Say who fails and why when external assets lose the share `shock` (for all, or per bank).
+def explain(net: Network, *, shock: PerBank = 0) -> Explanation:
+    """Say who fails after a shock, why, and who bears the loss.
+
+    Parameters
+    ----------
+    net : Network
+    shock : per bank
+        The share of its external assets that a bank loses.
+
+    Returns
+    -------
+    Explanation
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
+
+    References
+    ----------
+    Eisenberg and Noe (2001), *Systemic Risk in Financial Systems*, for the rounds.
 
     Examples
     --------
-    >>> net = Network.from_edges(
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges(
     ...     ["a"], ["b"], [10], external_assets={"a": 12, "b": 0}, external_liabilities={"b": 9}
     ... )
-    >>> explain(net, shock=0.5).banks["default"].tolist()
+    >>> fc.explain(net, shock=0.5).banks["default"].tolist()
     ['direct', 'contagion']
     """
     found = without_rounds(net, shock)
-    rounds = _rounds(found.greatest)
+    rounds = _rounds(solution_of(found.greatest))
     found.banks.insert(1, "round", pd.arrays.IntegerArray(rounds, rounds == 0))
     return found

@@ -1,25 +1,28 @@
 """What it costs to leave no bank in default."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._clearing import Clearing, bank_index
-from .._errors import ConvergenceError
-from .._finite import solve
-from .._network import Network
-from .._types import Array
+from .._base.errors import ConvergenceError
+from .._base.types import Array, PerBank
+from .._model.segment_form import books_of, segment_form
+from .._network import Network, terms_of
+from .._present.tables import ShownAsTable, bank_index
+from .._present.text import figure
+from .._shocks.scenario import shocked
+from .._solve.finite import solve
+from .._solve.result import Clearing, as_clearing
+from .._solve.solution import Solution
 from . import rescue_bound
-from .scenario import shocked
 
 _TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
 _BISECTIONS = 44
 
 
-@dataclass(frozen=True)
-class Rescue:
+@dataclass(frozen=True, repr=False)
+class Rescue(ShownAsTable):
     """Cash `injections` after which no bank defaults in one state, as `after` shows.
 
     No rescue costs less than `lower_bound`. It is `optimal` only if `cost` meets that bound.
@@ -31,48 +34,73 @@ class Rescue:
     optimal: bool
     after: Clearing
 
+    def __repr__(self) -> str:
+        proof = "optimal" if self.optimal else f"none costs less than {figure(self.lower_bound)}"
+        return f"<Rescue of the {self.after.state} state for {figure(self.cost)}; {proof}>"
 
-@dataclass(frozen=True)
-class Rescues:
+    def _table(self) -> pd.DataFrame:
+        return self.injections[self.injections > 0].to_frame()
+
+
+@dataclass(frozen=True, repr=False)
+class Rescues(ShownAsTable):
     """A `Rescue` for each state."""
 
     least: Rescue
     greatest: Rescue
 
     def to_frame(self) -> pd.DataFrame:
-        """The injections, with a row a bank and a column a state."""
+        """Return the injections.
+
+        Returns
+        -------
+        DataFrame
+            A row a bank and a column a state.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> fc.rescue(net, shock=0.5).to_frame()["least"].round(9).tolist()
+        [4.0, 0.0]
+        """
         return pd.DataFrame({"greatest": self.greatest.injections, "least": self.least.injections})
 
+    def __repr__(self) -> str:
+        best, worst = figure(self.greatest.cost), figure(self.least.cost)
+        return f"<Rescues: {best} for the greatest state, {worst} for the least>"
 
-def _gaps(result: Clearing) -> Array:
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
+
+def _gaps(result: Solution) -> Array:
     """What each bank in default lacks."""
-    flat = result.network._flat()
-    gross = result._external + flat.receipts(result._paid)
-    return np.where(result.defaulted, flat.net.total - gross, 0)
+    return np.where(result.defaulted, result.books.required - result.external - result.receipts, 0)
 
 
-def _unblock(stuck: Clearing, cushion: Array) -> Array:
+def _unblock(stuck: Solution, cushion: Array) -> Array:
     """More cash, given to the banks that lack least until all are solvent."""
     extra, result = np.zeros(cushion.size), stuck
     while (failed := np.flatnonzero(result.defaulted)).size:
         gaps = _gaps(result)
         cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // 100]]
         extra[cheapest] += gaps[cheapest] + cushion[cheapest]
-        result = solve(stuck.network, "least", stuck._external + extra)
+        result = solve(stuck.terms, "least", stuck.external + extra)
     return extra
 
 
-def _trim(stuck: Clearing, extra: Array, cushion: Array) -> Array:
+def _trim(stuck: Solution, extra: Array, cushion: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
-    network, extra = stuck.network, extra.copy()
-    budget = min(3000, _TRIM_WORK // (1 + network.n_claims))
+    terms, extra = stuck.terms, extra.copy()
+    budget = min(3000, _TRIM_WORK // (1 + terms.claims.count))
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget
         budget -= 1
-        trial = stuck._external + extra
-        trial[bank] = stuck._external[bank] + amount
-        return not solve(network, "least", trial).defaulted.any()
+        trial = stuck.external + extra
+        trial[bank] = stuck.external[bank] + amount
+        return not solve(terms, "least", trial).defaulted.any()
 
     for bank in np.argsort(-extra)[: np.count_nonzero(extra)]:
         if budget <= 0:
@@ -88,17 +116,17 @@ def _trim(stuck: Clearing, extra: Array, cushion: Array) -> Array:
     return extra
 
 
-def _verified(network: Network, state: str, external: Array, cash: Array, bound: float) -> Rescue:
-    after = solve(network, state, external + cash)
+def _verified(net: Network, state: str, external: Array, cash: Array, bound: float) -> Rescue:
+    after = solve(terms_of(net), state, external + cash)
     if after.defaulted.any():
         raise ConvergenceError(f"floats could not verify a rescue of the {state} state")
-    cost, size = float(cash.sum()), network._flat().size(external)
+    cost, size = float(cash.sum()), after.books.size(external)
     meets = cost - bound <= 1e-9 * cost + 1e-10 * size[cash > 0].sum()
-    series = pd.Series(cash, bank_index(network.labels), name="injection")
-    return Rescue(series, cost, min(bound, cost), bool(meets), after)
+    series = pd.Series(cash, bank_index(net.labels), name="injection")
+    return Rescue(series, cost, min(bound, cost), bool(meets), as_clearing(net, after))
 
 
-def rescue(net: Network, *, shock: Any = 0) -> Rescues:
+def rescue(net: Network, *, shock: PerBank = 0) -> Rescues:
     """Find cash injections that leave no default after `shock`, for each state.
 
     For the greatest state the cheapest rescue tops each bank up to zero equity at face value.
@@ -106,22 +134,36 @@ def rescue(net: Network, *, shock: Any = 0) -> Rescues:
     started. That rescue is found by a search, and comes with a lower bound. Injections include
     a few parts in 1e12 of the bank's debts, so that none ends on a tie.
 
+    Parameters
+    ----------
+    net : Network
+    shock : per bank
+        The share of its external assets that a bank loses.
+
+    Returns
+    -------
+    Rescues
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
+
     Examples
     --------
-    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0])
-    >>> plan = rescue(net, shock=0.5).greatest
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> plan = fc.rescue(net, shock=0.5).greatest
     >>> round(plan.cost, 9), plan.optimal
     (4.0, True)
     """
-    external, flat = shocked(net, shock), net._flat()
-    segments = flat.net
-    cushion = 3 * flat.tol.tie * segments.total + 2 * segments.blur
-    lacks = np.where(
-        flat.covers(external + segments.due), 0, segments.total - segments.due - external
-    )
+    terms = terms_of(net)
+    external, books = shocked(terms, shock), books_of(terms)
+    cushion = 3 * books.tol.tie * books.debts + 2 * segment_form(terms).segments.blur
+    lacks = np.where(books.fails_directly(external), -books.capital(external), 0)
     cash, bound = lacks + cushion * (lacks > 0), float(lacks.sum())
     greatest = _verified(net, "greatest", external, cash, bound)
-    stuck = solve(net, "least", external + cash)
+    stuck = solve(terms, "least", external + cash)
     if stuck.defaulted.any():
         cash = cash + _trim(stuck, _unblock(stuck, cushion), cushion)
         bound += max(

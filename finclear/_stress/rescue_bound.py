@@ -8,56 +8,62 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._clearing import Clearing
-from .._types import Array
+from .._base.types import Array
+from .._model.segment_form import segment_form
+from .._solve.solution import Solution
 
 _MOST_DENSE, _MOST_ORDERED = 1500, 120  # banks in default
 
 
-def _steepest_flows(stuck: Clearing, banks: Array) -> Array:
+def _steepest_flows(stuck: Solution, banks: Array) -> Array:
     """The most of an extra unit paid by each of `banks` (in columns) that goes to each."""
-    net = stuck.network._flat().net
-    place, flows = np.full(net.total.size + 1, banks.size), np.zeros((banks.size + 1, banks.size))
+    segments = segment_form(stuck.terms).segments
+    place, flows = (
+        np.full(segments.debts.size + 1, banks.size),
+        np.zeros((banks.size + 1, banks.size)),
+    )
     place[banks] = np.arange(banks.size)
     for column, bank in enumerate(banks):
-        for s in range(net.first[bank], net.first[bank + 1]):
-            if net.high[s] > stuck._paid[bank]:
-                span = slice(net.span_start[s], net.span_stop[s])
-                weights = np.ones(span.stop - span.start) if net.link[s] else net.amount[span]
-                shares = np.bincount(place[net.creditor[span]], weights, banks.size + 1)
+        for s in range(segments.first[bank], segments.first[bank + 1]):
+            if segments.high[s] > stuck.paid[bank]:
+                span = slice(segments.span_start[s], segments.span_stop[s])
+                weights = (
+                    np.ones(span.stop - span.start) if segments.link[s] else segments.amount[span]
+                )
+                shares = np.bincount(place[segments.creditor[span]], weights, banks.size + 1)
                 flows[:, column] = np.maximum(flows[:, column], shares / weights.sum())
     return flows[:-1]
 
 
-def first_step(stuck: Clearing, gaps: Array) -> float:
+def first_step(stuck: Solution, gaps: Array) -> float:
     """Some bank must close its gap while all the others are still in default."""
-    network, banks = stuck.network, np.flatnonzero(stuck.defaulted)
+    books, banks = stuck.books, np.flatnonzero(stuck.defaulted)
     if banks.size > _MOST_DENSE:
         return 0.0
     flows, one = _steepest_flows(stuck, banks), np.eye(banks.size)
     try:
-        rounds = np.linalg.inv(one - flows * network.beta[banks])
+        rounds = np.linalg.inv(one - flows * books.beta[banks])
     except np.linalg.LinAlgError:
         return 0.0
     if not ((rounds >= -1e-12) & (rounds < 1e6)).all():  # money may go round without end
         return 0.0
-    gain = one + rounds @ (flows * network.alpha[banks])
+    gain = one + rounds @ (flows * books.alpha[banks])
     return float((gaps[banks] / gain.max(axis=1)).min())
 
 
-def best_order(stuck: Clearing) -> float:
+def best_order(stuck: Solution) -> float:
     """Of any two banks one turns solvent first, and must bear the other's default costs.
 
     Letting each pair split that choice gives a linear program. Its dual is evaluated here, so
     the bound does not rest on the solver's tolerances.
     """
-    network, flat = stuck.network, stuck.network._flat()
-    net, banks = flat.net, np.flatnonzero(stuck.defaulted)
-    slack = np.maximum(stuck._external + net.due - net.total, 0)
-    banks = banks[np.argsort((slack / np.maximum(net.due, 1e-300))[banks])[:_MOST_ORDERED]]
-    unpaid = network.amounts - flat.payments(np.maximum(network.alpha, network.beta) * net.total)
-    shape = (network.n_banks, network.n_banks)
-    loss = sparse.csr_array((unpaid, (network.debtors, network.creditors)), shape=shape)
+    books, claims, banks = stuck.books, stuck.terms.claims.listed, np.flatnonzero(stuck.defaulted)
+    slack = np.maximum(books.capital(stuck.external), 0)
+    banks = banks[np.argsort((slack / np.maximum(books.due, 1e-300))[banks])[:_MOST_ORDERED]]
+    most_paid = np.maximum(books.alpha, books.beta) * books.debts
+    unpaid = claims.amounts.floats - segment_form(stuck.terms).payments(most_paid)
+    shape = (slack.size, slack.size)
+    loss = sparse.csr_array((unpaid, (claims.debtors, claims.creditors)), shape=shape)
     loss = np.maximum(loss[banks][:, banks].toarray(), 0)
     u, v = np.nonzero(np.triu((loss > 0) & (loss.T > 0)))
     if u.size == 0:

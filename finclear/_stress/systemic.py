@@ -6,20 +6,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._batch import clear_many
-from .._clearing import bank_index
-from .._finite import solve
-from .._network import Network
-from .._types import Array
-from .scenario import ORDER, shocked
+from .._base.types import BEST_FIRST, Array, PerBank
+from .._model.segment_form import books_of
+from .._model.terms import Terms
+from .._network import Network, terms_of
+from .._present.tables import bank_index
+from .._shocks.scenario import shocked
+from .._solve.batch import solve_many
+from .._solve.finite import solve
 
 
-def _impact(network: Network, external: Array) -> Any:
+def _impact(terms: Terms, external: Array) -> Any:
     """The share of each creditor's capital that each debtor (in rows) can wipe out."""
-    net, n = network._flat().net, network.n_banks
-    owes = sparse.csr_array((network.amounts, (network.debtors, network.creditors)), shape=(n, n))
+    claims, n = terms.claims.listed, external.size
+    owes = sparse.csr_array((claims.amounts.floats, (claims.debtors, claims.creditors)), (n, n))
     owes.eliminate_zeros()
-    owes.data /= np.maximum((external + net.due - net.total)[owes.indices], owes.data)
+    owes.data /= np.maximum(books_of(terms).capital(external)[owes.indices], owes.data)
     return owes.toarray() if 10 * owes.nnz > n * n else owes
 
 
@@ -33,8 +35,14 @@ def _debt_rank(impact: Any, weight: Array, start: Array) -> Array:
     return np.asarray((distress - start) @ weight)
 
 
-def rank_systemic(net: Network, *, shock: Any = 0) -> pd.DataFrame:
+def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
     """Let each bank in turn lose all its external assets, on top of `shock`, and rank the harm.
+
+    Parameters
+    ----------
+    net : Network
+    shock : per bank
+        The share of its external assets that a bank loses.
 
     Returns
     -------
@@ -44,28 +52,39 @@ def rank_systemic(net: Network, *, shock: Any = 0) -> pd.DataFrame:
         Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012): the share of the other banks'
         capital that its default puts at risk, weighted by their interbank assets.
 
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
+
+    References
+    ----------
+    Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012), *DebtRank: Too Central to Fail?*
+
     Examples
     --------
-    >>> net = Network.from_edges([0], [1], [9], external_assets=[10, 0], external_liabilities=1)
-    >>> rank_systemic(net)["defaults_greatest"].tolist()
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0], external_liabilities=1)
+    >>> fc.rank_systemic(net)["defaults_greatest"].tolist()
     [1, 0]
     """
-    external, n = shocked(net, shock), net.n_banks
-    due, impact = net._flat().net.due, _impact(net, external)
-    bases = [solve(net, state, external) for state in ORDER]
-    banks = np.arange(n - net._terms.rest_of_world)
+    terms = terms_of(net)
+    external, n = shocked(terms, shock), net.n_banks
+    due, impact = books_of(terms).due, _impact(terms, external)
+    bases = [solve(terms, state, external) for state in BEST_FIRST]
+    banks = np.arange(terms.real_banks)
     parts = []
     for some in np.array_split(banks, 1 + n * n // 2**22):
         start = np.zeros((some.size, n))
         start[np.arange(some.size), some] = 1
         columns = {}
         for base in bases:
-            result = clear_many(net, base.state, external * (1 - start))
+            result = solve_many(terms, base.state, external * (1 - start))
             felled = result.defaulted & ~base.defaulted & (start == 0)
             columns[f"defaults_{base.state}"] = felled.sum(axis=1)
             columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
         columns["debt_rank"] = _debt_rank(impact, due / (due.sum() or 1), start)
-        parts.append(pd.DataFrame(columns, index=bank_index(net._terms.banks.named(some))))
+        parts.append(pd.DataFrame(columns, index=bank_index(terms.banks.named(some))))
     keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
     table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")
     return table[[*keys, "shortfall_least", "debt_rank"]]

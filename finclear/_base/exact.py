@@ -1,0 +1,64 @@
+"""Numbers in their two types: floats, and rationals for ``exact=True``."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import frozen
+from .types import Array, Number
+
+
+def rational(value: Any) -> Number:
+    """`value` as a FLINT rational. A float means the decimal it prints as."""
+    from flint import fmpq
+
+    if isinstance(value, fmpq):
+        return value
+    ratio = Fraction(repr(float(value)) if isinstance(value, float | np.floating) else value)
+    return fmpq(int(ratio.numerator), int(ratio.denominator))
+
+
+def _elementwise(function: Callable[[Any], Any], values: Array) -> Array:
+    out = np.empty(values.size, object)
+    out[:] = [function(value) for value in values.ravel().tolist()]
+    return out.reshape(values.shape)
+
+
+def rationals(values: Array) -> Array:
+    """An object array of FLINT rationals, for the kernels."""
+    return _elementwise(rational, values)
+
+
+def public(value: Number) -> Number:
+    """A kernel's number as users see it: a `Fraction` or a float."""
+    if isinstance(value, float):
+        return float(value)
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+def publish(values: Array) -> Array:
+    """A kernel's array as users see it: read-only, of `Fraction`s or floats."""
+    return frozen(_elementwise(public, values) if values.dtype == object else values)
+
+
+class Numbers(NamedTuple):
+    """Checked numbers, with the originals where floats would round them."""
+
+    floats: Array
+    unrounded: Array | None = None
+
+    @property
+    def given(self) -> Array:
+        """The most exact form there is."""
+        return self.floats if self.unrounded is None else self.unrounded
+
+    def get(self, exact: bool) -> Array:
+        """The floats, or rationals."""
+        return rationals(self.given) if exact else self.floats
+
+
+def zeros(shape: int | tuple[int, ...], exact: bool) -> Array:
+    """Zeros of either number type."""
+    return np.full(shape, rational(0), object) if exact else np.zeros(shape)

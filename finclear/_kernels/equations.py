@@ -1,0 +1,66 @@
+"""The clearing equations of one bank. They have no other home.
+
+Each takes floats, rationals or arrays of either, in Python or in a kernel. The vector sweeps
+need them rearranged in losses; that form is `sweeps.deficit_of`.
+"""
+
+from typing import Any, NamedTuple
+
+from .._base.types import Number
+from .jit import inline
+
+
+class Tolerances(NamedTuple):
+    """What floats may treat as equal. All are zero in exact arithmetic."""
+
+    zero: Any  # of the number type in use
+    tie: Any  # a bank this close to its debts, relative to them, is solvent
+    snap: Any  # a payment this close to a border, relative to it, is on the border
+    tiny: Any  # stands in for a positive amount that would underflow
+    accuracy: Any  # assets that may be further off, relative to the bank's size, are marked
+
+
+ROUNDOFF = 2.0**-53  # the largest relative error of one operation on doubles
+# `snap` is 90 roundings, more than a payment takes. `tie` is 100 snaps, so that a bank's debtors
+# may all be snapped to their borders without deciding its solvency.
+FLOATS = Tolerances(zero=0.0, tie=1e-12, snap=1e-14, tiny=1e-306, accuracy=1e-9)
+
+
+@inline
+def is_solvent(gross: Number, required: Number, tie: Number) -> Any:
+    """Whether a bank's external assets and receipts, `gross`, reach what is `required` of it."""
+    return gross - required >= -tie * required
+
+
+@inline
+def kept_in_default(alpha: Number, beta: Number, external: Number, receipts: Number) -> Number:
+    """The assets of a bank in default. The rest of what it had is default costs."""
+    return alpha * external + beta * receipts
+
+
+@inline
+def has_default_costs(alpha: Number, beta: Number) -> Any:
+    """Whether a bank loses anything by defaulting."""
+    return (alpha < 1) | (beta < 1)
+
+
+@inline
+def capital_of(external: Number, due: Number, debts: Number) -> Number:
+    """What a bank has beyond its debts if every claim that it holds is paid."""
+    return external + due - debts
+
+
+@inline
+def size_of(assets: Number, due: Number, debts: Number) -> Number:
+    """The scale of a bank, to which tolerances are relative."""
+    return assets + due + debts
+
+
+@inline
+def tie_band(required: Number, tie: Number, doubt: Number) -> Number:
+    """Floats cannot tell on which side of solvency a bank is, if it is this close to the line.
+
+    One `tie` is what `is_solvent` forgives, and one covers the rounding of the bank's own sums.
+    `doubt` is the error that its receipts may have besides.
+    """
+    return 2 * tie * required + doubt

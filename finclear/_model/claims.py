@@ -1,0 +1,85 @@
+"""Who owes whom. Claims keep the form in which they came, and can all be read as a list."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import first_true
+from .._base.banks import Banks
+from .._base.checks import LARGEST, Where, as_array, checked, one_number
+from .._base.errors import InputError
+from .._base.exact import Numbers
+from .._base.types import Array
+
+MOST_CLAIMS = 500_000_000  # the kernels number pieces with 32 bits
+
+
+@dataclass(frozen=True)
+class ClaimList:
+    """``debtors[k]`` owes ``creditors[k]`` the sum ``amounts[k]``. Banks are positions."""
+
+    debtors: Array
+    creditors: Array
+    amounts: Numbers
+    ranks: Array
+
+    @property
+    def count(self) -> int:
+        """The number of claims."""
+        return self.debtors.size
+
+    @property
+    def top_rank(self) -> float:
+        """The most senior rank of any claim."""
+        return float(self.ranks.min()) if self.count else 0.0
+
+    @property
+    def listed(self) -> "ClaimList":
+        """These claims as a list."""
+        return self
+
+    @cached_property
+    def _by_debtor(self) -> tuple[Array, Array]:
+        order = np.argsort(self.debtors, kind="stable")
+        return order, self.debtors[order]
+
+    def owed_by(self, bank: int) -> Array:
+        """The claims that `bank` owes, in input order."""
+        order, debtors = self._by_debtor
+        return order[slice(*np.searchsorted(debtors, [bank, bank + 1]))]
+
+
+Claims: TypeAlias = ClaimList
+
+
+def _per_claim(values: Any, name: str, count: int, where: Where, low: float) -> Numbers:
+    array = as_array(values, name)
+    if array.ndim == 0 and name == "ranks":
+        return Numbers(np.broadcast_to(one_number(array, name, low=low).floats, count))
+    if array.shape != (count,):
+        raise InputError(f"{name} must have shape ({count},), one entry a claim; got {array.shape}")
+    return checked(array, name, where, low=low)
+
+
+def claim_list(
+    banks: Banks, debtors: Array, creditors: Array, amounts: Any, ranks: Any = None
+) -> ClaimList:
+    """Check claims between positions."""
+    if debtors.size != creditors.size:
+        raise InputError(
+            "debtors and creditors must have one entry a claim; "
+            f"got {debtors.size} and {creditors.size}"
+        )
+    if debtors.size > MOST_CLAIMS:
+        raise InputError(f"amounts has {debtors.size:,} claims; the limit is {MOST_CLAIMS:,}")
+
+    def where(claim: int) -> str:
+        return f" of claim {claim}{banks.between(debtors[claim], creditors[claim])}"
+
+    owed = _per_claim(amounts, "amounts", debtors.size, where, 0)
+    order = _per_claim(0 if ranks is None else ranks, "ranks", debtors.size, where, -LARGEST)
+    if (claim := first_true(debtors == creditors)) is not None:
+        raise InputError(f"bank {banks.labels[debtors[claim]]!r} owes itself (claim {claim})")
+    return ClaimList(debtors, creditors, owed, order.floats)

@@ -1,0 +1,53 @@
+"""Networks from networkx graphs, and back."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.banks import Banks
+from .._base.errors import InputError
+from .._base.fields import BANK_FIELDS
+from .claims import claim_list
+from .terms import Terms, read_terms
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def from_networkx(graph: Any, labels: Any, ranks: Any, given: dict[str, Any]) -> Terms:
+    """See `Network.from_networkx`."""
+    import networkx as nx
+
+    if not isinstance(graph, nx.DiGraph):
+        raise InputError(
+            "graph must be a networkx DiGraph or MultiDiGraph, with edges from debtor to "
+            f"creditor; got {type(graph).__name__}"
+        )
+    banks = Banks(graph.nodes if labels is None else labels)
+    banks.places(graph.nodes, "graph")
+    edges = sorted(graph.edges(data=True), key=lambda edge: edge[2].get("claim", np.inf))
+    claims = claim_list(
+        banks,
+        banks.places([debtor for debtor, _, _ in edges], "graph"),
+        banks.places([creditor for _, creditor, _ in edges], "graph"),
+        [data.get("amount", data.get("weight")) for *_, data in edges],
+        [data.get("rank", 0) for *_, data in edges] if ranks is None else ranks,
+    )
+    found = {name: nx.get_node_attributes(graph, name) for name in BANK_FIELDS}
+    return read_terms(banks, claims, found | given)
+
+
+def to_networkx(terms: Terms) -> "nx.MultiDiGraph[Any]":
+    """See `Network.to_networkx`."""
+    import networkx as nx
+
+    graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph()
+    labels, claims = terms.banks.labels, terms.claims.listed
+    fields = {name: terms.entries(name) for name in BANK_FIELDS}
+    for bank, label in enumerate(labels):
+        graph.add_node(label, **{name: entries[bank] for name, entries in fields.items()})
+    columns = (claims.debtors, claims.creditors, claims.amounts.given, claims.ranks)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for claim, (debtor, creditor, amount, rank) in enumerate(rows):
+        graph.add_edge(labels[debtor], labels[creditor], amount=amount, rank=rank, claim=claim)
+    return graph

@@ -1,0 +1,71 @@
+"""Networks from matrices."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.banks import Banks, is_labelled, is_pandas
+from .._base.checks import LARGEST, as_array, as_floats, check_range, one_of
+from .._base.errors import InputError
+from .._base.types import Array
+from .claims import claim_list
+from .terms import Terms, read_terms
+
+
+def aligned_matrix(matrix: Any, banks: Banks, name: str) -> Any:
+    """`matrix` in bank order, as an array or a CSR matrix."""
+    if is_pandas(matrix, "DataFrame"):
+        rows = banks.order_of(matrix.index, f"the index of {name}")
+        columns = banks.order_of(matrix.columns, f"the columns of {name}")
+        return matrix.to_numpy()[np.ix_(rows, columns)]
+    if not hasattr(matrix, "tocsr"):
+        matrix = as_array(matrix, name)
+        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
+    if matrix.shape != (len(banks), len(banks)):
+        raise InputError(
+            f"{name} must have shape {(len(banks), len(banks))}, a row and a column a bank; "
+            f"got {matrix.shape}"
+        )
+    return matrix
+
+
+def matrix_claims(matrix: Any, rows: str, banks: Banks, name: str) -> tuple[Array, Array, Array]:
+    """The debtors, creditors and amounts of the entries that are not zero."""
+    matrix = aligned_matrix(matrix, banks, name)
+    if one_of(rows, "rows", ("debtors", "creditors")) == "creditors":
+        matrix = matrix.T
+
+    if hasattr(matrix, "tocsr"):
+        entries = matrix.tocoo(copy=True)
+        # Entries stored twice are summed, so look at them first.
+        stored = as_floats(entries.data, name, lambda _: "")
+        check_range(
+            stored, name, lambda k: banks.between(entries.row[k], entries.col[k]), 0, LARGEST
+        )
+        entries = entries.tocsr()
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        entries = entries.tocoo()
+        return entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    floats = as_floats(matrix, name, lambda k: banks.between(*divmod(k, len(banks))))
+    check_range(floats, name, lambda k: banks.between(*divmod(k, len(banks))), 0, LARGEST)
+    debtors, creditors = np.nonzero(matrix)
+    return debtors, creditors, matrix[debtors, creditors]
+
+
+def from_matrix(matrix: Any, rows: str, labels: Any, ranks: Any, given: dict[str, Any]) -> Terms:
+    """See `Network.from_matrix`."""
+    if labels is not None or is_labelled(given.get("external_assets")):
+        banks = Banks.infer(labels, given.get("external_assets"), "external_assets")
+    elif is_pandas(matrix, "DataFrame"):
+        banks = Banks(matrix.index, "the index of matrix")
+    else:
+        matrix = matrix if hasattr(matrix, "tocsr") else as_array(matrix, "matrix")
+        banks = Banks(range(matrix.shape[0] if matrix.ndim else 0))
+    debtors, creditors, amounts = matrix_claims(matrix, rows, banks, "matrix")
+    if hasattr(ranks, "tocsr") or as_array(ranks, "ranks").ndim == 2:
+        ranks = aligned_matrix(ranks, banks, "ranks")
+        ranks = ranks if rows == "debtors" else ranks.T
+        ranks = ranks.tocsr() if hasattr(ranks, "tocsr") else ranks
+        ranks = np.asarray(ranks[debtors, creditors]).ravel() if debtors.size else 0
+    return read_terms(banks, claim_list(banks, debtors, creditors, amounts, ranks), given)

@@ -1,0 +1,223 @@
+"""Turning a network's terms into the flat segment form that the kernels take."""
+
+import dataclasses
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import first_true
+from .._base.errors import InputError
+from .._base.exact import rational, zeros
+from .._base.fields import RULES
+from .._base.types import Array
+from .._kernels import layout, segments
+from .._kernels.equations import FLOATS, Tolerances
+from .._kernels.jit import compiled
+from .._kernels.segments import AWARDS, LOSSES, PROPORTIONAL, Segments
+from .books import Books
+from .rules import increments
+from .terms import TABLE, Terms
+
+_TALMUD = RULES.index("talmud")
+_SHARING = np.array([PROPORTIONAL, AWARDS, LOSSES, AWARDS, PROPORTIONAL], np.int8)
+
+
+@dataclass
+class _Pieces:
+    debtor: Array
+    creditor: Array
+    amount: Array
+    rank: Array
+    claim: Array  # -1 for outside debt
+    sharing: Array
+
+    def take(self, index: Array) -> "_Pieces":
+        return _Pieces(*(column[index] for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class SegmentForm:
+    """A network ready for the kernels, in floats or in rationals."""
+
+    segments: Segments
+    claim: Array  # of each piece
+    claims: int
+    exact: bool
+
+    @cached_property
+    def tol(self) -> Tolerances:
+        """What counts as equal."""
+        return Tolerances(*[rational(0)] * len(FLOATS)) if self.exact else FLOATS
+
+    @cached_property
+    def books(self) -> Books:
+        """Each bank's totals."""
+        form = self.segments
+        return Books(form.debts, form.required, form.due, form.alpha, form.beta, self.tol)
+
+    def zeros(self, *shape: int) -> Array:
+        """Zeros of the right number type."""
+        return zeros(shape, self.exact)
+
+    def payments(self, paid: Array) -> Array:
+        """The payment on each claim, for `paid` with or without a scenario axis."""
+        scenarios = np.array(paid, ndmin=2)
+        out = self.zeros(len(scenarios), self.claims)
+        compiled(segments.all_payments, self.exact)(
+            self.segments, self.tol, self.claim, scenarios, out
+        )
+        return out if paid.ndim == 2 else out[0]
+
+    def receipts(self, paid: Array) -> Array:
+        """What each bank receives, for `paid` with or without a scenario axis."""
+        scenarios = np.array(paid, ndmin=2)
+        out = self.zeros(*scenarios.shape)
+        compiled(segments.all_receipts, self.exact)(self.segments, self.tol, scenarios, out)
+        return out if paid.ndim == 2 else out[0]
+
+
+def _join(parts: list[_Pieces]) -> _Pieces:
+    return _Pieces(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+
+def _pieces(terms: Terms, exact: bool) -> _Pieces:
+    """Every positive debt as pieces that are shared out by rank."""
+    claims = terms.claims.listed
+    n, m = len(terms.banks), claims.count
+    debtor = np.concatenate([claims.debtors, np.arange(n)], dtype=np.int32, casting="unsafe")
+    codes = terms.rule.codes[debtor]
+    debts = _Pieces(
+        debtor,
+        np.concatenate([claims.creditors, np.full(n, n)], dtype=np.uint32, casting="unsafe"),
+        np.concatenate([claims.amounts.get(exact), terms.external_liabilities.get(exact)]),
+        np.concatenate([claims.ranks, terms.external_rank.floats]),
+        np.concatenate([np.arange(m, dtype=np.int32), np.full(n, -1, np.int32)]),
+        _SHARING[codes],
+    )
+    if (terms.rule.codes < _TALMUD).all():
+        return debts
+    # Talmud is equal awards on the first half of each claim, then equal losses on the second.
+    halves = debts.take(codes == _TALMUD)
+    halves = replace(halves, amount=halves.amount / 2)
+    parts = [debts.take(codes < _TALMUD), halves]
+    parts.append(replace(halves, sharing=np.full_like(halves.sharing, LOSSES)))
+    for bank in np.flatnonzero(terms.rule.codes == TABLE).tolist():
+        own = debts.take(np.append(claims.owed_by(bank), m + bank))
+        steps = increments(terms.rule.tables[bank], own.amount, exact)
+        row, column = np.nonzero(steps > 0)
+        parts.append(replace(own.take(column), amount=steps[row, column], rank=row.astype(float)))
+    return _join(parts)
+
+
+def _sort(pieces: _Pieces) -> None:
+    """Drop empty pieces and put the others in the order of payment."""
+    order = np.flatnonzero(pieces.amount > 0).astype(np.int32)
+    keys = [pieces.debtor]
+    if pieces.rank.size and pieces.rank.min() < pieces.rank.max():
+        keys.append(pieces.rank)
+    if pieces.sharing.any():
+        keys += [pieces.sharing, -pieces.sharing.astype(pieces.amount.dtype) * pieces.amount]
+    for key in reversed(keys):
+        order = order[np.argsort(key[order], kind="stable")]
+    for name in list(vars(pieces)):  # one at a time, to keep the peak of memory low
+        setattr(pieces, name, getattr(pieces, name)[order])
+
+
+def connect(form: Segments, exact: bool) -> Segments:
+    """Fill in all that follows from who holds each piece."""
+    n = form.debts.size
+    held_start = np.zeros(n + 1, np.int64)
+    compiled(layout.count_held)(form.creditor, held_start)
+    form = form._replace(
+        due=zeros(n, exact),
+        blur=zeros(n, exact),
+        held_start=held_start,
+        held_segment=np.empty(held_start[-1], np.uint32),
+        held_amount=zeros(held_start[-1], exact),
+    )
+    compiled(layout.index_creditors, exact)(form)
+    start = form.pieces[form.first]
+    order, groups = compiled(layout.group_banks)(start[:-1], start[1:], form.creditor)
+    form = form._replace(order=order, groups=groups)
+    if not exact and form.low.any():
+        compiled(layout.spread_blur)(form, 2 * FLOATS.snap)
+    return form
+
+
+def _cut(terms: Terms, exact: bool) -> tuple[Segments, Array]:
+    """The debtors' side of the segment form, and the claim of each piece."""
+    n, pieces = len(terms.banks), _pieces(terms, exact)
+    _sort(pieces)
+    fresh = np.zeros(pieces.debtor.size + 1, bool)
+    fresh[[0, -1]] = True
+    for key in (pieces.debtor, pieces.rank, pieces.sharing):
+        fresh[1:-1] |= key[1:] != key[:-1]
+    ranks = np.flatnonzero(fresh)
+    sharing = pieces.sharing[ranks[:-1]]
+    room = int(np.where(sharing == PROPORTIONAL, 1, np.diff(ranks)).sum())
+    per_segment = {
+        **{name: zeros(room, exact) for name in ("low", "high", "width", "own", "carry")},
+        **{name: np.zeros(room, np.int64) for name in ("span_start", "span_stop")},
+        "link": np.zeros(room, np.int8),
+    }
+    numbers, indices = zeros(0, exact), np.zeros(0, np.int64)  # for `connect` to replace
+    debts = zeros(n, exact)
+    form = Segments(
+        debts=debts,
+        required=debts,
+        alpha=terms.alpha.get(exact),
+        beta=terms.beta.get(exact),
+        first=np.zeros(n + 1, np.int64),
+        pieces=np.zeros(room + 1, np.int64),
+        creditor=pieces.creditor,
+        amount=pieces.amount,
+        **per_segment,
+        due=numbers,
+        blur=numbers,
+        held_start=indices,
+        held_segment=np.zeros(0, np.uint32),
+        held_amount=numbers,
+        order=indices,
+        groups=indices,
+    )
+    count = compiled(layout.cut_segments, exact)(form, pieces.debtor[ranks[:-1]], sharing, ranks)
+    used = {name: values[:count] for name, values in per_segment.items()}
+    return form._replace(pieces=form.pieces[: count + 1], **used), pieces.claim
+
+
+def _build(terms: Terms, exact: bool) -> SegmentForm:
+    form, claim = _cut(terms, exact)
+    form = connect(form, exact)
+    if not exact and (bank := first_true(~(form.debts / 4 + form.due / 4 < 1e307))) is not None:
+        raise InputError(f"the amounts{terms.banks.of(bank)} add up to more than floats hold")
+    return SegmentForm(form, claim, terms.claims.count, exact)
+
+
+def segment_form(terms: Terms, exact: bool = False) -> SegmentForm:
+    """The segment form of `terms`, built on first use."""
+    return terms.cached(("segments", exact), lambda: _build(terms, exact))
+
+
+def adopt_segments(terms: Terms, other: SegmentForm) -> None:
+    """Spare `terms` the building of segments: `other` has the same debts, ranks and rules."""
+    rates = {"alpha": terms.alpha.get(other.exact), "beta": terms.beta.get(other.exact)}
+    shared = dataclasses.replace(other, segments=other.segments._replace(**rates))
+    terms.cached(("segments", other.exact), lambda: shared)
+
+
+def books_of(terms: Terms, exact: bool = False) -> Books:
+    """Each bank's totals."""
+    return segment_form(terms, exact).books
+
+
+def balance_sheets(terms: Terms) -> dict[str, Array]:
+    """The columns of each bank's balance sheet, as the solvers see it."""
+    books, claims, external = books_of(terms), terms.claims.listed, terms.external()
+    return {
+        "external_assets": external,
+        "interbank_assets": books.due,
+        "external_liabilities": terms.external_liabilities.floats,
+        "interbank_liabilities": np.bincount(claims.debtors, claims.amounts.floats, external.size),
+        "capital": books.capital(external),
+    }

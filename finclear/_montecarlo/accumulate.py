@@ -1,0 +1,49 @@
+"""Reading a stream of cleared batches into a `Tally`."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._kernels.jit import compiled
+from .._kernels.tally import add_scenarios, count_differences
+from .._model.segment_form import books_of, segment_form
+from .._model.terms import Terms
+from .job import Batch
+from .tally import Tally
+
+
+class Units(NamedTuple):
+    """What a tally's amounts are shares of, so that their squares cannot overflow."""
+
+    size: Array  # of each bank
+    debts: float  # of the whole system
+
+
+def units_of(terms: Terms) -> Units:
+    """The units of the tallies of a network."""
+    books = books_of(terms)
+    size = books.size(terms.external())
+    return Units(np.where(size > 1e-300, size, 1), float(books.debts.sum()) or 1.0)
+
+
+def tally_of(terms: Terms, batches: Iterable[Batch]) -> Tally:
+    """The totals of consecutive `batches`."""
+    form, units, tally = segment_form(terms), units_of(terms), Tally.empty(len(terms.banks))
+    usual, scale, firsts, defaults, shortfall = terms.external(), 1 / units.size, [], [], []
+    for batch in batches:
+        count = len(batch.external)
+        firsts.append(batch.first)
+        defaults.append(np.empty((2, count), np.int64))
+        shortfall.append(np.empty((2, count)))
+        for state, assets in enumerate(batch.assets):
+            outputs = (tally.banks[state], defaults[-1][state], shortfall[-1][state])
+            compiled(add_scenarios)(
+                form.segments, form.tol, usual, scale, batch.external, assets, *outputs
+            )
+        differ = compiled(count_differences)(form.segments, form.tol, *batch.assets)
+        tied = batch.near_ties[0].keys() | batch.near_ties[1].keys()
+        tally.counts += (count, differ, len(tied), batch.proved)
+    tally.add_outcomes(firsts[0], np.hstack(defaults), np.hstack(shortfall) / units.debts)
+    return tally

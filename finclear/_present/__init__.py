@@ -1,0 +1,1 @@
+"""Text, files and pictures for people. These take plain arrays and tables."""

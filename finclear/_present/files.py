@@ -1,0 +1,110 @@
+"""Writing files: atomically, and with users' text kept as text."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from .._base.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE_VERSION = 1  # of exported tables and of the JSON output
+TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_writable(path: Any, suffixes: tuple[str, ...] = ()) -> Path:
+    """Refuse, before any work is done, a path that could not be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file name; got {path!r}")
+    path = Path(path)
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder is read-only")
+    return path
+
+
+@contextmanager
+def atomic(path: Any) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only once it is complete and on disk."""
+    target = check_writable(path).resolve()
+    draft = target.with_name(f".finclear-{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Any, text: str) -> None:
+    """Write `text` in UTF-8."""
+    with atomic(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def _defused(value: Any) -> Any:
+    """A spreadsheet would run a CSV cell that starts like a formula, unless an apostrophe leads."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def _write_excel(file: BinaryIO, tables: Mapping[str, "pd.DataFrame"]) -> None:
+    import pandas as pd
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(file, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        book.set_custom_property("finclear_format_version", TABLE_VERSION)
+        bold = book.add_format({"bold": True})
+        for name, table in tables.items():
+            if len(table) > _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
+                raise InputError(f"a table of shape {table.shape} is too large for Excel; use .csv")
+            sheet = book.add_worksheet(name)
+            for column, (header, values) in enumerate(table.items()):
+                sheet.write_string(0, column, str(header), bold)
+                sheet.set_column(column, column, max(12, len(str(header)) + 2))
+                for row, value in enumerate(values.tolist(), 1):
+                    if isinstance(value, int | float) and value == value:
+                        sheet.write(row, column, value)
+                    elif isinstance(value, tuple) or not pd.isna(value):
+                        sheet.write_string(row, column, str(value))
+            sheet.freeze_panes(1, 1)
+
+
+def write_tables(path: Any, tables: Mapping[str, "pd.DataFrame"]) -> None:
+    """Write each table as a sheet of an Excel file, or the first as CSV or Parquet."""
+    suffix = check_writable(path, TABLE_SUFFIXES).suffix.lower()
+    flat = {name: table.reset_index(allow_duplicates=True) for name, table in tables.items()}
+    first = next(iter(flat.values()))
+    with atomic(path) as file:
+        if suffix == ".xlsx":
+            _write_excel(file, flat)
+            return
+        for column, kind in enumerate(first.dtypes):
+            if kind.kind == "O":
+                convert = _defused if suffix == ".csv" else str
+                first.isetitem(column, first.iloc[:, column].map(convert, na_action="ignore"))
+        if suffix == ".csv":
+            # The byte-order mark makes Excel read the file as UTF-8.
+            ascii_only = (text := first.rename(columns=_defused).to_csv(index=False)).isascii()
+            file.write(text.encode("utf-8" if ascii_only else "utf-8-sig", errors="replace"))
+        else:
+            first.attrs["finclear_format_version"] = TABLE_VERSION
+            first.rename(columns=str).to_parquet(file, index=False)

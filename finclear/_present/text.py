@@ -1,0 +1,71 @@
+"""Numbers and tables as people read them, on a terminal or a page."""
+
+import math
+import numbers
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def figure(value: Any) -> str:
+    """An amount, with digits enough for any unit."""
+    value = float(value)
+    if value == 0 or 1e5 <= abs(value) < 1e15:
+        return f"{value + 0.0:,.0f}"
+    return f"{value:,.2f}" if 1 <= abs(value) < 1e5 else f"{value:.3g}"
+
+
+def percent(value: float, digits: int = 4) -> str:
+    """A share, in percent."""
+    return f"{100 * value:.{digits}g}%"
+
+
+def plus_minus(estimate: Any, show: Any = figure) -> str:
+    """An estimate with its standard error."""
+    error = show(float(f"{estimate.standard_error:.2g}"))
+    return f"{show(estimate)} ± {error.removesuffix('.00')}"
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value[:8])) + (f" and {len(value) - 8} more" if value[8:] else "")
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return "" if type(value).__name__ == "NAType" else str(value)
+    if math.isnan(value):
+        return "none"
+    if column == "shock":
+        return percent(value, 5)
+    shares = ("recovery", "probability", "debt_rank", "share")
+    return f"{value:.1%}" if any(word in column for word in shares) else figure(value)
+
+
+def as_text(table: "pd.DataFrame") -> tuple[list[str], list[list[str]], list[bool]]:
+    """A table's headers and rows, index included, and which columns hold numbers."""
+    keys, flat = table.index.nlevels, table.reset_index(allow_duplicates=True)
+    names = [str(name) for name in flat.columns]
+    headers = [
+        name.replace("_greatest", " (greatest)").replace("_least", " (least)") for name in names
+    ]
+    columns = [
+        [
+            str(v) if k < keys and name != "shock" else _cell(name, v)
+            for v in flat.iloc[:, k].tolist()
+        ]
+        for k, name in enumerate(names)
+    ]
+    numeric = [k >= keys and kind.kind in "iuf" for k, kind in enumerate(flat.dtypes)]
+    return (
+        [h.replace("_", " ") for h in headers],
+        list(map(list, zip(*columns, strict=True))),
+        numeric,
+    )
+
+
+def in_full(value: float) -> str:
+    """An amount in a message, with enough digits to tell it from a near one."""
+    return f"{value:,.12g}"

@@ -1,0 +1,1 @@
+"""Estimating claims from totals."""

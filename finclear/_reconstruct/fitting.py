@@ -1,0 +1,93 @@
+"""Matrices with given row and column sums and an empty diagonal."""
+
+import numpy as np
+
+from .._base.types import Array
+
+_CLOSE = 1e-14
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
+def _newton(matrix: Array, debts: Array, claims: Array) -> Array:
+    """Finish a scaling whose rounds crawl, as they do when some entries must nearly vanish."""
+    for _ in range(80):
+        matrix *= _ratio(debts, matrix.sum(axis=1))[:, None]
+        column_sums = matrix.sum(axis=0)
+        if (np.abs(column_sums - claims) <= 10 * _CLOSE * claims).all():
+            break
+        # With the rows fitted, the Hessian in the columns' log factors is a graph Laplacian.
+        links = matrix.T @ (matrix * _ratio(np.ones_like(debts), debts)[:, None])
+        np.fill_diagonal(links, 0)
+        hessian = np.diag(links.sum(axis=1) + 1e-15 * claims + (claims == 0)) - links
+        hessian[claims.argmax(), claims.argmax()] += claims.max()  # a common factor is free
+        try:
+            step = np.linalg.solve(hessian, claims - column_sums)
+        except np.linalg.LinAlgError:
+            break
+        matrix *= np.exp(step / max(1, np.abs(step).max()))
+    return matrix
+
+
+def scale_to_margins(weights: Array, debts: Array, claims: Array) -> Array:
+    """Scale the rows and columns of `weights`, in place, towards these sums (RAS).
+
+    The result is the matrix of least relative entropy. The caller checks that it fits.
+    """
+    total = debts.sum()
+    if total == 0 or not weights.any():
+        return np.zeros_like(weights)
+    debts, claims = debts / total, claims / total
+    weights /= weights.max()
+    columns, fits = claims, False
+    for _ in range(300):
+        rows = _ratio(debts, weights @ columns)
+        column_sums = rows @ weights
+        fits = bool((np.abs(column_sums * columns - claims) <= _CLOSE * claims).all())
+        if fits or max(rows.max(), columns.max()) > 1e100:
+            break
+        columns = _ratio(claims, column_sums)
+    weights *= rows[:, None]
+    weights *= columns
+    weights = weights if fits else _newton(weights, debts, claims)
+    weights *= total
+    return weights
+
+
+def random_tree(
+    debts: Array, claims: Array, rng: np.random.Generator, frugal: bool
+) -> list[tuple[int, int, float]]:
+    """At most 2n - 1 claims (debtor, creditor, amount) with these totals.
+
+    Each is as large as it can be, so it uses up a debtor or a creditor. If `frugal`, prefer
+    pairs that use up both, and otherwise pairs of unlike size.
+    """
+    owes, owed = debts.copy(), claims.copy()
+    links: list[tuple[int, int, float]] = []
+    while owes.any() and owed.any():
+        # A bank with no slack is party to all that is left; no step may take more from another.
+        slack = owes.sum() - owes - owed
+        hub = int(slack.argmin())
+        if slack[hub] <= _CLOSE * owes.sum():
+            links += [(hub, k, owed[k]) for k in np.flatnonzero(owed).tolist() if k != hub]
+            return links + [(k, hub, owes[k]) for k in np.flatnonzero(owes).tolist() if k != hub]
+        debtor = int(rng.choice(np.flatnonzero(owes)))
+        others = np.flatnonzero((owed > 0) & (np.arange(owed.size) != debtor))
+        if others.size == 0:  # only rounding is left
+            owes[debtor] = 0
+            continue
+        ratio = np.abs(np.log(owed[others]) - np.log(owes[debtor]))
+        odds = (
+            np.where(ratio < 1e-13, 1e9, np.exp(ratio.clip(0, 10)))
+            if frugal
+            else np.ones_like(ratio)
+        )
+        creditor = int(rng.choice(others, p=odds / odds.sum()))
+        slack[[debtor, creditor]] = np.inf
+        value = min(owes[debtor], owed[creditor], slack.min())
+        links.append((debtor, creditor, value))
+        for left, whole, bank in ((owes, debts, debtor), (owed, claims, creditor)):
+            left[bank] = left[bank] - value if left[bank] - value > 1e-13 * whole[bank] else 0
+    return links

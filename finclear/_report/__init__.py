@@ -1,0 +1,1 @@
+"""The HTML page, and the summaries that it shares with the command."""

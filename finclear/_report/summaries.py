@@ -1,0 +1,82 @@
+"""The short tables that the command line and the report both show."""
+
+import pandas as pd
+
+from .._base.types import BEST_FIRST
+from .._montecarlo.simulation import Simulation
+from .._present.text import figure, percent, plus_minus
+from .._stress.explain import Explanation
+from .._stress.rescue import Rescues
+
+
+def _by_state(columns: dict[str, dict[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame(columns).add_suffix(" state").rename_axis("")
+
+
+def outcome(explanation: Explanation) -> pd.DataFrame:
+    """Defaults and shortfall in each state."""
+    results = {state: getattr(explanation, state) for state in BEST_FIRST}
+    return _by_state(
+        {
+            state: {"Defaults": f"{r.defaulted.sum():,}", "Shortfall": figure(r.shortfall.sum())}
+            for state, r in results.items()
+        }
+    )
+
+
+def failures(explanation: Explanation) -> pd.DataFrame:
+    """The banks that fail in either state, in the order in which they do."""
+    banks = explanation.banks[explanation.banks["default"] != "no"]
+    if "round" in banks:
+        banks = banks.sort_values("round", kind="stable")
+    else:
+        order = {"direct": 0, "contagion": 1, "least only": 2}
+        banks = banks.sort_values("default", key=lambda cause: cause.map(order), kind="stable")
+    return banks.filter(["default", "round", "capital", "recovery_greatest", "recovery_least"])
+
+
+def odds(simulation: Simulation) -> pd.DataFrame:
+    """The main statistics of each state, with their standard errors."""
+    states = {state: getattr(simulation, state) for state in BEST_FIRST}
+    return _by_state(
+        {
+            state: {
+                "Mean defaults": plus_minus(s.mean_defaults),
+                "Probability of any default": plus_minus(s.probability_of_defaults(1), percent),
+                "Mean shortfall": plus_minus(s.mean_shortfall),
+                "Shortfall, 99% quantile": plus_minus(s.quantile(0.99)),
+                "Mean of the worst 1%": plus_minus(s.expected_shortfall(0.99)),
+            }
+            for state, s in states.items()
+        }
+    )
+
+
+def weakest(simulation: Simulation) -> pd.DataFrame:
+    """The banks that ever default, the likeliest first."""
+    table = simulation.to_frame().rename(columns={"direct_probability_least": "direct_probability"})
+    table = table[table["default_probability_least"] > 0]
+    columns = ["direct_probability", *(f"default_probability_{state}" for state in BEST_FIRST)]
+    table = table.sort_values(columns[::-1], ascending=False, kind="stable")
+    return table[[*columns, "expected_loss_greatest"]]
+
+
+def bill(rescues: Rescues) -> pd.DataFrame:
+    """The cost of each state's rescue."""
+    plans = {state: getattr(rescues, state) for state in BEST_FIRST}
+    return _by_state(
+        {
+            state: {
+                "Cost": figure(plan.cost),
+                "No rescue costs less than": figure(plan.lower_bound),
+                "Proved optimal": "yes" if plan.optimal else "no",
+            }
+            for state, plan in plans.items()
+        }
+    )
+
+
+def injections(rescues: Rescues) -> pd.DataFrame:
+    """The banks that get cash, the dearest first."""
+    table = rescues.to_frame()
+    return table[table["least"] > 0].sort_values("least", ascending=False).add_prefix("cash_")

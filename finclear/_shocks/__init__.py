@@ -1,0 +1,1 @@
+"""What happens to external assets: single scenarios and random models."""

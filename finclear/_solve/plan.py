@@ -1,0 +1,224 @@
+"""Preparing a network for vector sweeps: their order, their two precisions and the error bound."""
+
+import numpy as np
+
+from .._base.arrays import ranges_of
+from .._base.types import Array
+from .._kernels import lanes
+from .._kernels.equations import tie_band
+from .._kernels.jit import compiled
+from .._kernels.lanes import PROVED, Plan, Proof
+from .._kernels.ordering import sift
+from .._kernels.segments import PROPORTIONAL, Segments
+from .._kernels.sweeps import PANEL, Tier
+from .._kernels.vector import DOUBLES
+from .._model.segment_form import SegmentForm
+from .margins import (
+    CLAIM_ROUNDINGS,
+    OTHER_ROUNDINGS,
+    SINGLE_ROUNDOFF,
+    deficit_noise,
+    lag,
+    own_noise,
+    sum_depth,
+)
+
+# These steer the sweeps and prove nothing: `lanes._judge` checks each answer afresh.
+_COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
+_CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in a scenario
+_GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
+_NUDGE_SHARE = 0.1  # of the allowed error, by which a push first passes the iterate
+_DENSE = 0.3  # from this share of all possible claims on, panels beat index lists
+
+
+def _steepest(form: Segments) -> Array:
+    """For each segment, a bound on the slope of its share in its bank's assets."""
+    # A linked piece is paid fastest in its own segment, where the fewest others share.
+    shared = form.amount[form.pieces[:-1]] * (form.span_stop - form.span_start)
+    return 1 / np.maximum(np.where(form.link == PROPORTIONAL, form.width, shared), 1e-300)
+
+
+def _sweep_order(form: Segments) -> Array:
+    """Debtors before their creditors, as far as the cycles allow.
+
+    Against ordering by the number of claims held, this saves a tenth of the sweeps on sparse
+    networks, and a third on those with ranks.
+    """
+    group = np.empty_like(form.order)
+    group[form.order] = np.repeat(np.arange(form.groups.size - 1), np.diff(form.groups))
+    owner = np.repeat(np.arange(group.size), np.diff(form.first))
+    # Most banks in default are short by a few percent, so their junior claims matter most.
+    pull = _steepest(form) * (0.005 + (form.high / form.debts[owner]) ** 20)
+    key = np.diff(form.held_start)
+    for _ in range(4):
+        key = np.argsort(np.argsort(key, kind="stable")).astype(float)
+        compiled(sift)(form, owner, pull, group, key)
+    return np.lexsort((key, group))
+
+
+class Planner:
+    """Builds the `Plan` of one network for either direction."""
+
+    def __init__(self, network: SegmentForm, usual_assets: Array) -> None:
+        form = self._form = network.segments
+        self._order = _sweep_order(form)
+        self._banks = -(-form.debts.size // PANEL) * PANEL
+        self._usual = self._sorted(usual_assets)
+        self._debts, self._due = self._sorted(form.debts), self._sorted(form.due)
+        self._alpha, self._beta = self._sorted(form.alpha, 1), self._sorted(form.beta, 1)
+        self._size = np.where(self._debts + self._due > 0, self._debts + self._due, 1)
+        self._band = self._sorted(tie_band(form.required, network.tol.tie, form.blur))
+        self.costs = bool((network.books.has_costs & (form.debts > 0)).any())
+
+        counts = self._sorted(np.diff(form.first))
+        # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
+        first, counts = np.where(counts > 0, self._sorted(form.first), -1), np.maximum(counts, 1)
+        self._first, self._segments = np.append(0, counts.cumsum()), ranges_of(first, counts)
+        self._owner = np.repeat(np.arange(self._banks), counts)
+        self._held = self._sorted(np.diff(form.held_start))
+        entries = self._held + self._held % 2
+        self._start = np.append(0, entries.cumsum())
+        self._holder = np.repeat(np.arange(self._banks), entries)
+        old, new = (
+            ranges_of(self._sorted(form.held_start), self._held),
+            ranges_of(self._start[:-1], self._held),
+        )
+        self._column, self._weight = np.zeros(self._holder.size, np.uint32), np.zeros(entries.sum())
+        self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][form.held_segment[old]]
+        self._weight[new] = form.held_amount[old]
+        self._dense = old.size >= _DENSE * self._banks * self._segments.size
+        self._depth = sum_depth(self._held, self._dense)
+        # Singles must hold each segment's slope, in units of its bank's size.
+        wide = self._of(form.width, np.inf) > 1e-30 * self._size[self._owner]
+        self.usable = form.width.size > 0 and bool(wide.all())
+        self.usable &= bool(((self._size > 1e-250) & (self._size < 1e290)).all())
+
+    def _sorted(self, values: Array, padding: float = 0) -> Array:
+        out = np.full(self._banks, padding, values.dtype)
+        out[: self._order.size] = values[self._order]
+        return out
+
+    def _of(self, values: Array, idle: float = 0) -> Array:
+        """Per-segment `values` in sweep order."""
+        return np.append(values, np.array(idle, values.dtype))[self._segments]
+
+    def _panels(self, weight: Array) -> Array:
+        shape = (self._banks // PANEL * self._dense, self._segments.size, PANEL)
+        if not self._dense:
+            return np.zeros(shape, weight.dtype)
+        places = (self._holder // PANEL * shape[1] + self._column) * PANEL + self._holder % PANEL
+        return np.bincount(places, weight, np.prod(shape)).astype(weight.dtype).reshape(shape)
+
+    def _tier(self, single: bool, sign: int, lagging: bool, noise: Array) -> Tier:
+        """The network in one precision. If `lagging`, rounding never takes the iterate forward.
+
+        In singles each term is then scaled by its `lag`. In doubles each loss is moved back by its
+        `noise`. A bank changes solvency only where neither noise nor a tie could explain it.
+        """
+        form, segments, owner = self._form, self._segments, self._owner
+        number = np.float32 if single else np.float64
+        scale = 1 / self._size if single else np.ones(self._banks)
+        bias = sign * OTHER_ROUNDINGS * SINGLE_ROUNDOFF if single and lagging else 0.0
+        claim_lag = lag(self._depth + CLAIM_ROUNDINGS, sign) if bias else 1
+        shift = sign * noise if lagging and not single else 0
+        weight = (self._weight * (scale * claim_lag)[self._holder]).astype(number)
+        # `fixed` is the debts less `kept_in_default` at the cash `need`, without cancellation.
+        need = self._debts - self._due - shift
+        fixed = (1 - self._alpha) * self._debts + (self._alpha - self._beta) * (self._due + shift)
+        real = {
+            "offset": np.zeros(self._banks) if single else need,
+            "threshold": sign * (self._tie_width() + noise) * scale * (1 + abs(bias)),
+            "fixed": (fixed - bias * np.abs(fixed)) * scale,
+            "alpha": self._alpha,
+            "beta": self._beta,
+            "junior": (self._debts[owner] - self._of(form.high)) * scale[owner] * (1 + bias),
+            "slope": (segments >= 0) / (self._of(form.width, 1) * scale[owner]),
+            "own": self._of(form.own) * (1 - bias),
+            "carry": self._of(form.carry) * (1 - bias),
+        }
+        # A segment that carries nothing needs no link, and at the end of a run has none to follow.
+        link = self._of(form.link * (form.carry > 0))
+        return Tier(
+            start=self._start.astype(np.uint32),
+            column=self._column,
+            weight=weight,
+            panels=self._panels(weight),
+            first=self._first.astype(np.uint32),
+            link=link,
+            costs=self.costs,
+            linked=bool(link.any()),
+            plain=segments.size == self._banks,
+            **{name: values.astype(number) for name, values in real.items()},
+        )
+
+    def _tie_width(self) -> Array:
+        return np.asarray(self._band + deficit_noise(self._size))
+
+    def _noise(self, slope: Array) -> Array:
+        """The most that doubles change each bank's loss in one sweep."""
+        # The rounding of a debtor's deficit reaches its creditors through their shares, and a
+        # linked share is rounded again for each segment of its run.
+        links = np.diff(self._first)[self._owner]
+        of_shares = deficit_noise(self._size[self._owner] * slope + links)
+        passed = np.bincount(self._holder, self._weight * of_shares[self._column], self._banks)
+        return np.asarray(own_noise(self._depth, self._due) + passed)
+
+    def _spread(self, slope: Array, source: Array) -> Array | None:
+        """What the errors `source` can grow to as money goes round; None if there is no bound."""
+        error, gain = np.zeros(self._banks), self._weight * slope[self._column]
+        spread = compiled(lanes.spread_errors)
+        return (
+            error if spread(self._start, self._owner[self._column], gain, source, error) else None
+        )
+
+    def build(self, up: bool) -> Plan:
+        """The plan for sweeps from below (`up`) or from above."""
+        form, sign = self._form, -1 if up else 1
+        slope = self._of(_steepest(form))
+        between_banks = form.amount * (form.creditor < form.debts.size)
+        inside = self._of(np.add.reduceat(between_banks, form.pieces[:-1]))
+        claims = self._due + np.bincount(self._owner, inside, self._banks)
+        usual = np.minimum(self._usual + self._due, self._debts)
+        allowed = PROVED * (claims + _CASH_LEFT * self._alpha * usual)
+        # A sweep reads stale shares only from banks later in the order, or from skipped ones.
+        stale = self._dense | (self._owner[self._column] >= self._holder)
+        exposure = np.bincount(self._holder, self._weight * stale, self._banks)
+        rounding = self._noise(slope)
+        noise = self._spread(slope, rounding)
+        quiet = noise is not None and (noise <= (1 - _GOAL_SHARE) * allowed).all()
+        gain = self._spread(slope, exposure) if quiet else None
+        contracts = gain is not None
+        if gain is not None and noise is not None:
+            goal = _GOAL_SHARE * np.min(allowed[gain > 0] / gain[gain > 0], initial=1000 * PROVED)
+            nudge = np.zeros(self._banks)
+        else:
+            # The iterate lags by one `rounding`, so a push must clear that as well as its own.
+            gain, noise, goal = np.zeros(self._banks), 2 * rounding, PROVED / 4
+            reach = allowed.copy()  # a nudge must not move a narrow segment's share too far
+            np.minimum.at(reach, self._owner[inside > 0], PROVED / slope[inside > 0])
+            nudge = np.maximum(_NUDGE_SHARE * reach, 2 * noise)
+        # Without default costs a contraction proves any iterate, on whichever side it lies.
+        one_sided = self.costs or not contracts
+        proof = Proof(
+            scale=1 / self._size,
+            due=self._due,
+            claims=claims,
+            band=np.where(self._debts > 0, self._tie_width(), -np.inf),
+            gain=gain,
+            noise=noise,
+            nudge=nudge,
+            alpha=self._alpha,
+            beta=self._beta,
+        )
+        return Plan(
+            coarse=self._tier(True, sign, one_sided, noise),
+            fine=self._tier(False, sign, not contracts, noise if contracts else rounding),
+            place=np.argsort(self._order) * DOUBLES,
+            proof=proof,
+            up=up,
+            contracts=contracts,
+            bias=sign * OTHER_ROUNDINGS * SINGLE_ROUNDOFF if one_sided else 0.0,
+            coarse_goal=_COARSE_GOAL,
+            fine_goal=float(goal),
+            exposure=float((exposure / self._size).max()),
+        )

@@ -1,0 +1,153 @@
+"""The result of clearing a network."""
+
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from .._base.arrays import frozen
+from .._base.exact import public, publish
+from .._base.types import Array
+from .._model.segment_form import books_of
+from .._network import Network, terms_of
+from .._present.tables import ShownAsTable, bank_index
+from .solution import Solution
+from .trace import Trace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Clearing(ShownAsTable):
+    """A clearing state, or with a leading scenario axis one for each scenario.
+
+    Arrays are read-only, and hold `Fraction`s after ``exact=True``. All but `assets` are
+    computed on first use.
+
+    Attributes
+    ----------
+    network : Network
+    state : str
+        ``"least"``, ``"greatest"``, or ``"between"`` for any other state.
+    trace : Trace or None
+        The steps taken, after ``method="flooding"``.
+    """
+
+    network: Network
+    state: str
+    trace: Trace | None
+    _solution: Solution
+
+    def __init__(
+        self,
+        network: Network,
+        state: str,
+        assets: Array,
+        near_tie: Array | dict[int, Array],
+        residual: Any,
+        external: Array,
+        trace: Trace | None = None,
+    ) -> None:
+        terms = terms_of(network)
+        books = books_of(terms, assets.dtype == object)
+        solution = Solution(terms, books, state, assets, near_tie, residual, external)
+        vars(self).update(vars(as_clearing(network, solution, trace)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Clearing is read-only; cannot set {name!r}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        found = self._solution
+        parts = (found.assets, found.marks, found.residual, found.external, self.trace)
+        return Clearing, (self.network, self.state, *parts)
+
+    @cached_property
+    def assets(self) -> Array:
+        """Each bank's external assets and receipts, after default costs."""
+        return publish(self._solution.assets)
+
+    @cached_property
+    def defaulted(self) -> Array:
+        """Whether each bank cannot pay all it owes."""
+        return frozen(self._solution.defaulted)
+
+    @cached_property
+    def paid(self) -> Array:
+        """What each bank pays, outside creditors included."""
+        return publish(self._solution.paid)
+
+    @cached_property
+    def shortfall(self) -> Array:
+        """What each bank leaves unpaid, outside creditors included."""
+        return publish(self._solution.shortfall)
+
+    @cached_property
+    def equity(self) -> Array:
+        """What each bank has left after paying; zero in default."""
+        return publish(self._solution.equity)
+
+    @cached_property
+    def recovery(self) -> Array:
+        """The share of its debts that each bank pays; 1 if it has none."""
+        return publish(self._solution.recovery)
+
+    @cached_property
+    def near_tie(self) -> Array:
+        """Whether a bank's outcome hung on a margin that floats cannot settle; see `exact`."""
+        return frozen(self._solution.near_tie)
+
+    @cached_property
+    def payments(self) -> Array:
+        """The payment on each claim, in input order."""
+        return publish(self._solution.payments)
+
+    @property
+    def residual(self) -> float | Fraction | Array:
+        """How far the clearing equations are from holding, relative to the bank's size."""
+        found = self._solution
+        return frozen(found.residual) if found.assets.ndim == 2 else public(found.residual)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the per-bank fields as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row a bank, or for a batch a row for each scenario and bank.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges(["a"], ["b"], [10], external_assets={"a": 4, "b": 0})
+        >>> fc.clear(net, "least").to_frame()["shortfall"].tolist()
+        [6.0, 0.0]
+        """
+        import pandas as pd
+
+        index: Any = bank_index(self.network.labels)
+        if self._solution.assets.ndim == 2:
+            scenarios = pd.RangeIndex(len(self._solution.assets), name="scenario")
+            index = pd.MultiIndex.from_product([scenarios, index])
+        fields = ("assets", "paid", "shortfall", "defaulted", "equity", "recovery", "near_tie")
+        return pd.DataFrame({name: getattr(self, name).ravel() for name in fields}, index=index)
+
+    def _table(self) -> "pd.DataFrame":
+        return self.to_frame()
+
+    def __repr__(self) -> str:
+        head = f"<Clearing, {self.state} state of {self.network.n_banks:,} banks"
+        if self._solution.assets.ndim == 2:
+            return f"{head} in {len(self._solution.assets):,} scenarios>"
+        hint = "; near a tie, try exact=True" if self.near_tie.any() else ""
+        return f"{head}: {self.defaulted.sum():,} in default{hint}>"
+
+
+def as_clearing(net: Network, solution: Solution, trace: Trace | None = None) -> Clearing:
+    """`solution` as users see it."""
+    result = object.__new__(Clearing)
+    vars(result).update(network=net, state=solution.state, trace=trace, _solution=solution)
+    return result
+
+
+def solution_of(result: Clearing) -> Solution:
+    """What the solver returned."""
+    return result._solution

@@ -1,0 +1,81 @@
+"""What a solver returns, in the kernels' number types. `Clearing` shows it to users."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.machine import check_memory
+from .._base.types import Array
+from .._model.books import Books
+from .._model.segment_form import segment_form
+from .._model.terms import Terms
+
+
+@dataclass(eq=False)
+class Solution:
+    """A clearing state, or with a leading scenario axis one for each scenario."""
+
+    terms: Terms
+    books: Books  # the sums that the solver judged solvency by
+    state: str
+    assets: Array
+    marks: Array | dict[int, Array]  # near ties; for a batch, only the scenarios that have any
+    residual: Any
+    external: Array  # empty for a batch
+
+    @property
+    def exact(self) -> bool:
+        """Whether the numbers are rationals."""
+        return bool(self.assets.dtype == object)
+
+    @cached_property
+    def defaulted(self) -> Array:
+        """Whether each bank is in default."""
+        return ~self.books.covers(self.assets)
+
+    @cached_property
+    def paid(self) -> Array:
+        """What each bank pays in all."""
+        return np.where(self.defaulted, self.assets, self.books.debts)
+
+    @property
+    def shortfall(self) -> Array:
+        """What each bank leaves unpaid."""
+        return np.asarray(self.books.debts - self.paid)
+
+    @property
+    def equity(self) -> Array:
+        """What each bank has left."""
+        return np.asarray(np.maximum(self.assets - self.books.debts, 0))
+
+    @property
+    def recovery(self) -> Array:
+        """The share of its debts that each bank pays."""
+        debts = np.where(self.books.debts > 0, self.books.debts, 1)
+        return np.where(self.defaulted, self.assets / debts, 1)
+
+    @cached_property
+    def near_tie(self) -> Array:
+        """`marks` in the shape of `assets`."""
+        if not isinstance(self.marks, dict):
+            return self.marks
+        marks = np.zeros(self.assets.shape, bool)
+        for scenario, row in self.marks.items():
+            marks[scenario] = row
+        return marks
+
+    @cached_property
+    def receipts(self) -> Array:
+        """What each bank receives."""
+        return segment_form(self.terms, self.exact).receipts(self.paid)
+
+    @cached_property
+    def payments(self) -> Array:
+        """The payment on each claim."""
+        scenarios = len(self.assets) if self.assets.ndim == 2 else 1
+        check_memory(
+            8 * scenarios * self.terms.claims.count, f"payments of {scenarios:,} scenarios"
+        )
+        return segment_form(self.terms, self.exact).payments(self.paid)

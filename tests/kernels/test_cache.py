@@ -1,0 +1,51 @@
+"""Compiled kernels are cached wherever they can be, and never go stale."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from ..support import ROOT
+
+SCRIPT = """
+import numpy as np
+from finclear._kernels import jit, layout
+kernel, held = jit.compiled(layout.count_held), np.zeros(3, np.int64)
+kernel(np.array([1, 1], np.uint32), held)
+print(held[2], sum(kernel.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    shutil.copytree(
+        ROOT / "finclear", tmp_path / "finclear", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    return tmp_path
+
+
+def cache_hits(folder, home):
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    env.update(HOME=str(home), XDG_CACHE_HOME=str(home / "cache"))
+    answer, hits = subprocess.check_output(
+        [sys.executable, "-c", SCRIPT], cwd=folder, env=env
+    ).split()
+    assert int(answer) == 2
+    return int(hits)
+
+
+def test_an_edit_to_an_imported_kernel_recompiles(install):
+    assert [cache_hits(install, install) for _ in range(2)] == [0, 1]
+    with (install / "finclear" / "_kernels" / "graph.py").open("a") as file:
+        file.write("# edited\n")
+    assert cache_hits(install, install) == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the user's cache does not follow HOME")
+def test_an_install_folder_that_cannot_be_written(install):
+    blocked = install / "finclear" / "_kernels" / "__pycache__"
+    blocked.write_text("")  # a file in its place stops even root
+    assert [cache_hits(install, install / "home") for _ in range(2)] == [0, 1]
+    assert [cache_hits(install, blocked) for _ in range(2)] == [0, 0]
