@@ -5,9 +5,9 @@ from ._base.errors import InputError as InputError
 from ._base.errors import InputWarning as InputWarning
 from ._base.version import __version__ as __version__
 from ._model.rules import Piecewise as Piecewise
+from ._montecarlo.errors import Estimate as Estimate
 from ._montecarlo.simulate import simulate as simulate
 from ._montecarlo.simulation import Simulation as Simulation
-from ._montecarlo.statistics import Estimate as Estimate
 from ._montecarlo.statistics import Statistics as Statistics
 from ._network import Network as Network
 from ._paper.ranges import clear_in_ranges as clear_in_ranges

@@ -19,7 +19,7 @@ from ._model.rules import Piecewise
 from ._model.segment_form import adopt_segments, balance_sheets, segment_form
 from ._model.terms import Terms, change_terms, read_terms
 from ._present.tables import ShownAsTable, bank_index
-from ._read import assemble
+from ._read.assemble import assemble
 from ._reconstruct.estimate import Method, PerPair
 
 if TYPE_CHECKING:
@@ -197,7 +197,7 @@ class Network(ShownAsTable):
     def from_balance_sheets(
         cls,
         banks: "Table | None" = None,
-        claims: "Table | None" = None,
+        claims: "Table | ArrayLike | None" = None,
         *,
         columns: Mapping[str, str] | None = None,
         rows: Literal["debtors", "creditors"] | None = None,
@@ -206,6 +206,9 @@ class Network(ShownAsTable):
         encoding: str | None = None,
         sheet: str | None = None,
         claims_sheet: str | None = None,
+        missing: Literal["drop", "zero"] | None = None,
+        negative: Literal["drop", "reverse"] | None = None,
+        keep_sums: bool | None = None,
         balance: Literal["scale-assets", "scale-liabilities", "rest-of-world"] | None = None,
         method: Method | None = None,
         prior: PerPair | FileName | None = None,
@@ -231,11 +234,11 @@ class Network(ShownAsTable):
         Parameters
         ----------
         banks : path or DataFrame, optional
-            A row a bank, in CSV, Excel or Parquet; docs/files.md has the columns. Without it, give
+            A row a bank; docs/files.md has the columns and kinds of file. Without it, give
             the columns as per-bank keywords: ``interbank_assets`` and ``interbank_liabilities``,
             with ``external_assets`` and ``external_liabilities``, or with ``total_assets`` and
             ``capital`` (or ``total_liabilities``).
-        claims : path or DataFrame, optional
+        claims : path, DataFrame or array_like, optional
             A matrix, or a list with ``debtor``, ``creditor``, ``amount`` and perhaps ``rank``.
         columns : mapping, optional
             The header of each role whose header does not spell it.
@@ -247,6 +250,12 @@ class Network(ShownAsTable):
         decimal : {".", ","}, optional
         encoding, sheet, claims_sheet : str, optional
             Needed only where a file leaves them ambiguous.
+        missing : {"drop", "zero"}, optional
+            Leave out the banks that have a missing amount, or read it as zero.
+        negative : {"drop", "reverse"}, optional
+            Leave out negative claims, or read them as owed the other way.
+        keep_sums : bool, optional
+            Keep every row as a bank, even if it is the sum or the average of others.
         balance : {"scale-assets", "scale-liabilities", "rest-of-world"}, optional
             What to do if the interbank totals do not add up to the same sum.
         method, prior, known, seed, links_per_bank
@@ -281,7 +290,7 @@ class Network(ShownAsTable):
         given = {name: value for name, value in locals().items() if value is not None}
         for name in ("cls", "banks", "claims"):
             given.pop(name, None)
-        return cls(assemble.from_balance_sheets(banks, claims, **given))
+        return cls(assemble(banks, claims, given).terms)
 
     def to_networkx(self) -> "nx.MultiDiGraph[Any]":
         """Return the graph that `from_networkx` reads.
@@ -298,7 +307,7 @@ class Network(ShownAsTable):
         >>> net.to_networkx()["a"]["b"][0]["amount"]
         10.0
         """
-        return graphs.to_networkx(self._terms)
+        return graphs.to_networkx(terms_of(self))
 
     def replace(
         self,
@@ -333,7 +342,7 @@ class Network(ShownAsTable):
         array([0.5, 1. ])
         """
         changes = given_fields(locals())
-        terms = change_terms(self._terms, changes)
+        terms = change_terms(terms_of(self, to_clear="external_assets" in changes), changes)
         if changes.keys() <= {"external_assets", "alpha", "beta"}:
             adopt_segments(terms, segment_form(self._terms))
         return Network(terms)
@@ -412,8 +421,10 @@ class Network(ShownAsTable):
         return Network, (self._terms,)
 
 
-def terms_of(net: Network) -> Terms:
+def terms_of(net: Network, *, to_clear: bool = True) -> Terms:
     """The contents of `net`, which must be a network. This is the other layers' way in."""
     if not isinstance(net, Network):
         raise InputError(f"the network must be a finclear.Network; got {type(net).__name__}")
+    if to_clear and net._terms.lacks:
+        raise InputError(net._terms.lacks)
     return net._terms

@@ -3,11 +3,13 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .arrays import first_true
 from .checks import LARGEST, as_array, checked, listing
 from .errors import InputError
 from .exact import Numbers
@@ -44,6 +46,10 @@ def in_one_order(*columns: Any) -> list[Any]:
         return bool(same and index.isin(first).all())
 
     return [c.loc[first] if is_pandas(c, "Series") and shuffled(c.index) else c for c in columns]
+
+
+def _spelling(label: Label) -> str:
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 class Banks:
@@ -87,6 +93,18 @@ class Banks:
     def _places(self) -> dict[Label, int]:
         return {label: place for place, label in enumerate(self.labels)}
 
+    @cached_property
+    def _spelled(self) -> dict[str, int]:
+        return {_spelling(label): place for place, label in enumerate(self.labels)}
+
+    def _find(self, label: Label) -> int:
+        """The position of `label`, or else of the bank that is written the same: 5 and "5"."""
+        place = self._places.get(label)
+        place = self._spelled.get(_spelling(label)) if place is None else place
+        if place is None:
+            raise KeyError(label)
+        return place
+
     def of(self, place: int) -> str:
         """Words that name a bank in a message."""
         return f" of bank {self.labels[place]!r}"
@@ -112,16 +130,24 @@ class Banks:
                 return found
         labels = as_list(labels, name)
         try:
-            return np.fromiter(map(self._places.__getitem__, labels), np.int64, len(labels))
+            with suppress(KeyError):
+                return np.fromiter(map(self._places.__getitem__, labels), np.int64, len(labels))
+            return np.fromiter(map(self._find, labels), np.int64, len(labels))
         except TypeError as error:
             raise InputError(f"{name} must hold bank labels ({error})") from None
         except KeyError as error:
             known = f"the banks are {listing(self.labels)}" if len(self) else "there are no banks"
             raise InputError(f"{name} names an unknown bank, {error.args[0]!r}; {known}") from None
 
+    def _once(self, labels: Any, name: str) -> Array:
+        places = self.places(Banks(labels, name).labels, name)
+        if (bank := first_true(np.bincount(places, minlength=1) > 1)) is not None:
+            raise InputError(f"{name} names bank {self.labels[bank]!r} more than once")
+        return places
+
     def order_of(self, labels: Any, name: str) -> Array:
         """Where each bank stands in `labels`, which must name every bank once."""
-        places = self.places(Banks(labels, name).labels, name)
+        places = self._once(labels, name)
         if len(places) < len(self):
             missing = self.named(np.setdiff1d(np.arange(len(self)), places))
             raise InputError(f"{name} has no entry for bank {listing(missing)}")
@@ -135,9 +161,10 @@ class Banks:
             return values
         if default is None:
             self.order_of(values.keys(), name)
-        else:
-            self.places(values.keys(), name)
-        return [values.get(label, default) for label in self.labels]
+        entries = [default] * len(self)
+        for place, value in zip(self._once(values.keys(), name), values.values(), strict=True):
+            entries[place] = value
+        return entries
 
     def each(self, values: Any, name: str, default: Any) -> list[Any]:
         """One entry a bank, of any type, from a sequence, a mapping or a Series."""

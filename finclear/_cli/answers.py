@@ -1,5 +1,6 @@
 """Each subcommand's Python call, and how its result is laid out."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,9 +15,10 @@ from .._montecarlo.simulate import simulate
 from .._network import Network, terms_of
 from .._present.tables import bank_index
 from .._present.text import percent
+from .._read.forms import EXTERNAL
 from .._read.values import LabelIndex
 from .._report import summaries
-from .._report.page import report
+from .._report.page import check_size, report
 from .._shocks.models import LogNormal, StudentT
 from .._stress.cliff import reverse_stress, sweep
 from .._stress.ensemble import ensemble
@@ -28,7 +30,9 @@ from .output import Answer
 
 def answer_check(network: Network) -> Answer:
     """The balance sheets as the solver sees them."""
-    table = pd.DataFrame(balance_sheets(terms_of(network)), bank_index(network.labels), dtype=float)
+    terms = terms_of(network, to_clear=False)
+    table = pd.DataFrame(balance_sheets(terms), bank_index(network.labels), dtype=float)
+    table = table.drop(columns=list(EXTERNAL)) if terms.lacks else table
     return Answer([table], {"balance_sheets": table}, {"banks": table})
 
 
@@ -102,6 +106,7 @@ def _executor(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "distributed"') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs whole tracebacks
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -168,6 +173,14 @@ def _by_state(table: pd.DataFrame) -> dict[str, Any]:
     return data
 
 
+def _ties(table: pd.DataFrame, rows: str) -> list[str]:
+    """A line on near ties, since not every row is shown."""
+    count = table["near_tie"].sum()
+    return (
+        [f"Near a tie for {count:,} of the {rows}: rounding could decide these."] if count else []
+    )
+
+
 def answer_sweep(network: Network, to: float, steps: int) -> Answer:
     """Defaults over a grid of shocks."""
     table = sweep(network, np.linspace(0, to, steps + 1))
@@ -180,16 +193,16 @@ def answer_sweep(network: Network, to: float, steps: int) -> Answer:
             f"{widest['defaults_greatest']} defaults against {widest['defaults_least']}."
         )
     shown = table.iloc[np.unique(np.linspace(0, steps, 21).round().astype(int))]
-    return Answer([shown.drop(columns="near_tie"), words], _by_state(table), {"sweep": table})
+    return Answer([shown, words, *_ties(table, "shocks")], _by_state(table), {"sweep": table})
 
 
 def answer_reverse(network: Network, bank: str | None, defaults: int | None) -> Answer:
     """The smallest shock that does the harm."""
     if bank is not None:
         index = LabelIndex(network.labels)
-        place = index.find(bank)
-        index.check("--bank")
-        bank = str(network.labels[place])
+        if fault := index.unknown("--bank", [bank]):
+            raise InputError(fault)
+        bank = str(network.labels[index.place(bank)])
     table = reverse_stress(network, bank=bank, defaults=defaults)
     target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
     flat = table.assign(failing=[", ".join(banks) for banks in table["failing"]])
@@ -201,7 +214,7 @@ def answer_systemic(network: Network, shock: float) -> Answer:
     """The ranking."""
     table = rank_systemic(network, shock=shock)
     words = "What follows if a bank loses all its external assets; defaults count other banks only:"
-    return Answer([words, table], _by_state(table), {"systemic": table})
+    return Answer([words, table, *_ties(table, "banks")], _by_state(table), {"systemic": table})
 
 
 def answer_rescue(network: Network, shock: float) -> Answer:
@@ -210,7 +223,7 @@ def answer_rescue(network: Network, shock: float) -> Answer:
     fields = ("cost", "lower_bound", "optimal")
     data = {
         state: {name: getattr(plan, name) for name in fields}
-        | {"injections": plan.injections.tolist()}
+        | {"injections": plan.injections.tolist(), "near_tie": plan.after.near_tie.any()}
         for state, plan in (("least", plans.least), ("greatest", plans.greatest))
     }
     words = f"Cash that leaves no default after a shock of {percent(shock)}:"
@@ -223,7 +236,9 @@ def answer_ensemble(network: Network, **options: Any) -> Answer:
     found = ensemble(network, **options)
     words = f"Over {len(found.draws):,} random sparse networks with the same totals:"
     tables = {"draws": found.draws, "spread": found.spread, "banks": found.banks}
-    return Answer([words, found.spread], _by_state(found.draws), tables)
+    return Answer(
+        [words, found.spread, *_ties(found.draws, "networks")], _by_state(found.draws), tables
+    )
 
 
 def answer_report(
@@ -235,6 +250,8 @@ def answer_report(
     **options: Any,
 ) -> Answer:
     """The page, which is made when it is written."""
+
+    check_size(network)
 
     def write(path: str) -> None:
         model = LogNormal(volatility=volatility, correlation=correlation)

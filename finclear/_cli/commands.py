@@ -22,7 +22,9 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except (InputError, ConvergenceError, MemoryError) as error:
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except (InputError, ConvergenceError, MemoryError, ConnectionError) as error:
             click.echo(printable(f"Error: {str(error) or 'out of memory'}"), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
@@ -40,7 +42,7 @@ def _answer(name: str, *args: Any, **own: Any) -> Answer:
 def cli() -> None:
     """When banks owe each other and some cannot pay: who pays what, and who fails?
 
-    BANKS is a CSV, Excel or Parquet file with a balance sheet a row. CLAIMS is a matrix or a
+    BANKS is a table (CSV, Excel and more) with a balance sheet a row. CLAIMS is a matrix or a
     list; without it the claims are estimated. Every answer covers both the greatest clearing
     state (the best case) and the least (the worst).
     """

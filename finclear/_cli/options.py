@@ -2,18 +2,17 @@
 
 import functools
 import os
-import warnings
 from collections.abc import Callable
 from decimal import Decimal, DecimalException
 from typing import Any
 
 import click
 
-from .._base.errors import InputError, InputWarning
+from .._base.errors import InputError
 from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field
 from .._base.spelling import spelled_as_flags
 from .._present.files import TABLE_SUFFIXES, check_writable
-from .output import Answer, Invocation, announce_compiling
+from .output import Answer, Invocation, announce_compiling, shown_warnings
 
 Command = Callable[..., Any]
 
@@ -127,6 +126,20 @@ _NETWORK = {
     ),
     "prior": _flag("--prior", "Weights for maximum entropy, as a list of claims.", metavar="FILE"),
     "known": _flag("--known", "Claims that are known, as a list.", metavar="FILE"),
+    "missing": _flag(
+        "--missing",
+        "Leave out banks with a missing amount, or read it as zero.",
+        click.Choice(["drop", "zero"]),
+    ),
+    "negative": _flag(
+        "--negative",
+        "Leave out negative claims, or read them as owed the other way.",
+        click.Choice(["drop", "reverse"]),
+    ),
+    "keep_sums": (
+        "--keep-sums",
+        {"is_flag": True, "default": None, "help": "Keep rows that are sums of others as banks."},
+    ),
     "decimal": _flag("--decimal", "The decimal mark, if it is unclear.", click.Choice([".", ","])),
     "encoding": _flag("--encoding", "Of text files that are not Unicode."),
     "sheet": _flag("--sheet", "The sheet of BANKS, if several would do."),
@@ -137,7 +150,10 @@ _NETWORK = {
 def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
     for output in filter(None, outputs):
         for other in filter(None, [*inputs, *(path for path in outputs if path is not output)]):
-            if os.path.realpath(output) == os.path.realpath(other):
+            both_exist = os.path.exists(output) and os.path.exists(other)
+            if os.path.realpath(output) == os.path.realpath(other) or (
+                both_exist and os.path.samefile(output, other)
+            ):
                 raise InputError(f"{output} is given twice, and writing it would overwrite it")
 
 
@@ -162,10 +178,8 @@ def on_network(
             if out is not None:
                 check_writable(out, suffixes)
             announce_compiling()
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", InputWarning)
-                network = Network.from_balance_sheets(banks, claims, **given)
-            alarms = [str(w.message) for w in caught if w.category is InputWarning]
+            alarms = context.with_resource(shown_warnings())
+            network = Network.from_balance_sheets(banks, claims, **given)
             settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
             invocation = Invocation(network, settings | given | own, alarms, as_json, out)
             invocation.present(command(network, **own))

@@ -4,13 +4,16 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._base.errors import InputWarning
 from .._present.files import TABLE_VERSION, write_tables, write_text
 from .._present.text import as_text
 
@@ -54,6 +57,22 @@ def announce_compiling() -> None:
             pass
 
     event.register("numba:compile", Announcer())
+
+
+@contextmanager
+def shown_warnings() -> Iterator[list[str]]:
+    """Show each `InputWarning` once, as it comes, and collect them."""
+    seen: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if category is InputWarning and str(message) not in seen:
+            seen.append(str(message))
+            click.secho(printable(f"Warning: {message}"), err=True, fg="yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield seen
 
 
 def _plain(value: Any) -> Any:
@@ -101,17 +120,13 @@ def _show(parts: list["str | pd.DataFrame"]) -> None:
 
 @dataclass
 class Invocation:
-    """One run of a subcommand. Warnings about the input are shown before the work starts."""
+    """One run of a subcommand."""
 
     network: "Network"
     settings: dict[str, Any]
     warnings: list[str]
     as_json: bool
     out: str | None
-
-    def __post_init__(self) -> None:
-        for warning in self.warnings:
-            click.secho(printable(f"Warning: {warning}"), err=True, fg="yellow")
 
     def _json(self, answer: Answer, notes: list[str]) -> str:
         head = {"format_version": TABLE_VERSION, "settings": self.settings}

@@ -7,17 +7,20 @@ and a slow leak magnifies its rounding.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._base.types import Array, Number
 from .capped import capped_flow
-from .equations import Tolerances
-from .flows import Flows, flows_within
+from .equations import ROUNDOFF, Tolerances
+from .flows import Flows, flows_within, outflows
 from .jit import inline, kernel, leaf
 from .run import UP, Run, available, mark
 from .segments import Segments, receipts, set_shares
 from .settle import move
 
-# Taking a border from a bank's assets is off by some 4 roundings of that border: 1/20 of a snap.
-_SNAPS_PER_CASH_ERROR = 20
+# If no more than 3/4 of any unit is left in a component after 8 hops, it makes at most
+# 8 / (1 - 3/4) = 32 hops in all. The tie band covers rounding that is magnified by so little.
+_HOPS, _LEFT = 8, 0.75
 
 
 class Component(NamedTuple):
@@ -104,27 +107,50 @@ def _least_payment(form: Segments, tol: Tolerances, part: Component, balance: Ba
 @leaf
 def _move_to_levels(
     form: Segments, tol: Tolerances, run: Run, part: Component, balance: Balance
-) -> Number:
-    """Pay what the levels say. Return the error that this may have, relative to the debts."""
+) -> None:
+    """Pay what the levels say."""
     up, trace = run.flags[UP] != 0, _least_payment(form, tol, part, balance)
-    moving = leaking = debts = tol.zero
-    for bank in part.banks:
-        debts += form.debts[bank]
     for k in range(part.banks.size):
         bank, s = part.banks[k], run.at[part.banks[k]]
         target = part.base[k] + part.level[k] * form.width[s]
         at_bound = part.level[k] >= part.bound[k] if up else part.level[k] <= part.bound[k]
-        if at_bound:  # it absorbs any error, as a wide leak would
+        if at_bound:
             target = form.high[s] if up else part.base[k]
-            leaking += debts
-        target = min(form.high[s], max(target, trace))
-        moving += target - part.base[k]
-        leaking += part.flows.leak[k] * max(part.level[k], tol.zero)
-        move(form, tol, run, bank, target)
-    if leaking == 0:
-        return tol.zero
-    # Each unit of cash goes round moving / leaking times, and so does its rounding.
-    return moving / leaking * (tol.snap / _SNAPS_PER_CASH_ERROR * balance.bases / debts)
+        move(form, tol, run, bank, min(form.high[s], max(target, trace)))
+
+
+@kernel
+def _leaks_slowly(flows: Flows) -> bool:
+    """Whether money may go round so often that the tie band does not cover its rounding."""
+    out = outflows(flows)
+    left, following = np.ones(out.size), np.empty(out.size)
+    for _ in range(_HOPS):
+        most = 0.0
+        for v in range(out.size):
+            passed = 0.0
+            for k in range(flows.start[v], flows.start[v + 1]):
+                passed += flows.flow[k] * left[flows.target[k]]
+            following[v] = passed / out[v]
+            most = max(most, following[v])
+        if most <= _LEFT:
+            return False
+        left, following = following, left
+    return True
+
+
+@leaf
+def _note_doubt(form: Segments, tol: Tolerances, run: Run, part: Component) -> None:
+    """Record how far rounding, that of the inputs included, can have moved each bank's cash.
+
+    Sums of positive terms keep their relative accuracy, however slow the leak. Three things do
+    not: taking a border from the assets, what a debtor's doing so passed on, and 1 - beta.
+    """
+    for k in range(part.banks.size):
+        bank = part.banks[k]
+        doubt = 2 * tol.snap * part.base[k] + form.blur[bank]
+        if form.beta[bank] < 1:
+            doubt += 2 * ROUNDOFF * run.paid[bank]
+        run.doubt[bank] = max(run.doubt[bank], doubt)
 
 
 @kernel
@@ -135,10 +161,12 @@ def solve_component(form: Segments, tol: Tolerances, run: Run, banks: Array) -> 
     stuck = _is_stuck(tol, up, balance)
     solved = stuck or capped_flow(part.flows, tol, part.bound, up, balance.closed, part.level)
     if solved and not stuck:
-        mark(run.shaky, banks, _move_to_levels(form, tol, run, part, balance) > tol.accuracy)
+        _move_to_levels(form, tol, run, part, balance)
     else:
         for bank in banks:  # puts its shares back
             move(form, tol, run, bank, run.paid[bank])
+    if tol.tie > 0 and _leaks_slowly(part.flows):
+        _note_doubt(form, tol, run, part)
     mark(run.stuck, banks, stuck)
     if _is_in_doubt(tol, up, balance):
         mark(run.near_tie, banks, True)

@@ -4,6 +4,8 @@ Each round ends at the answer or takes a bank past a border or into (out of) sol
 ever moves back, so the number of rounds is finite.
 """
 
+from typing import NamedTuple
+
 from .._base.types import Array
 from .component import solve_component
 from .equations import Tolerances, has_default_costs
@@ -12,7 +14,7 @@ from .jit import kernel, leaf
 from .run import CHANGES, LENIENT, UP, Run, band_of, mark, new_run
 from .segments import Segments, receipts
 from .settle import restart, settle, sweep_group
-from .ties import mark_borders, read_assets
+from .ties import mark_borders, mark_differences, read_assets
 
 _PATIENCE = 16  # most sweeps without news before a solve
 _LONGEST_WAIT = 8  # times the patience; then comes a solve even if sweeps still bring news
@@ -23,7 +25,7 @@ _FAILURES = 12  # linear solves that may fail, each answered with twice as many 
 def _solve_round(form: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
     """Solve each component of the active graph on `banks`, debtors first."""
     for bank in banks:
-        s, run.stuck[bank], run.shaky[bank] = run.at[bank], False, False
+        s, run.stuck[bank] = run.at[bank], False
         if s >= 0:
             run.start[bank], run.stop[bank] = form.span_start[s], form.span_stop[s]
             run.space[0, bank] = UNSEEN
@@ -103,45 +105,81 @@ def _is_least(form: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
 
 
 @kernel
+def _clear_groups(form: Segments, tol: Tolerances, run: Run, least: bool, given: Array) -> int:
+    """Clear every group but those `given`, which pay their floors. Return a failed bank, or -1."""
+    run.barred[:] = True
+    for g in range(form.groups.size - 1):
+        banks = form.order[form.groups[g] : form.groups[g + 1]]
+        if given[banks[0]]:
+            restart(form, tol, run, banks, True)
+            continue
+        if banks.size == 1:
+            restart(form, tol, run, banks, least)
+            settle(form, tol, run, banks)
+            continue
+        mark(run.barred, banks, False)
+        # From above takes far fewer rounds: ten times faster on a dry system with ranks.
+        up = least and _has_costs(form, banks)
+        while True:
+            solved = _clear_group(form, tol, run, banks, up)
+            if up == least or (solved and _is_least(form, tol, run, banks)):
+                break
+            up = True
+        mark(run.barred, banks, True)
+        if not solved:
+            return int(banks[0])
+    run.flags[UP] = least
+    return -1
+
+
+class Settled(NamedTuple):
+    """Cleared scenarios, one a row."""
+
+    assets: Array
+    near_tie: Array
+    residual: Array
+    failed: Array  # a bank of the first group that floats could not settle, or -1
+
+
+@kernel
 def clear_scenarios(
     form: Segments,
     tol: Tolerances,
     least: bool,
     floor: Array,
+    given: Array,
     external: Array,
-    assets: Array,
-    near_tie: Array,
-    residual: Array,
-) -> int:
-    """Clear each row of `external` into that row of the outputs. Return a failed row, or -1."""
+    out: Settled,
+) -> None:
+    """Clear each row of `external` into that row of `out`.
+
+    Where a slow leak could magnify rounding, the scenario is cleared twice more, with cash moved
+    down and up by more than that rounding. Clearing is monotone, so the true state lies between
+    those two, and a bank on which they disagree is marked.
+    """
     run = new_run(form, tol, floor)
+    doubt, other = run.doubt.copy(), run.doubt.copy()
     for row in range(len(external)):
+        assets, marks = out.assets[row], out.near_tie[row]
         for bank in range(floor.size):
-            run.external[bank] = external[row, bank]
-        run.barred[:] = True
-        for g in range(form.groups.size - 1):
-            banks = form.order[form.groups[g] : form.groups[g + 1]]
-            if banks.size == 1:
-                restart(form, tol, run, banks, least)
-                settle(form, tol, run, banks)
-                continue
-            mark(run.barred, banks, False)
-            # From above takes far fewer rounds: ten times faster on a dry system with ranks.
-            up = least and _has_costs(form, banks)
-            while True:
-                solved = _clear_group(form, tol, run, banks, up)
-                if up == least or (solved and _is_least(form, tol, run, banks)):
-                    break
-                up = True
-            if not solved:
-                return row
-            mark(run.barred, banks, True)
-        run.flags[UP] = least
-        residual[row] = read_assets(form, tol, run, assets[row])
-        if tol.tie > 0:
-            if not residual[row] <= tol.accuracy:
-                return row
-            mark_borders(form, tol, run, assets[row])
+            run.external[bank], run.doubt[bank] = external[row, bank], tol.zero
+        for side in (0, -1, 1):
             for bank in range(floor.size):
-                near_tie[row, bank] = run.near_tie[bank]
-    return -1
+                run.shift[bank] = side * doubt[bank]
+            failed = _clear_groups(form, tol, run, least, given)
+            residual, worst = read_assets(form, tol, run, given, other if side else assets)
+            if side == 0:
+                out.residual[row], out.failed[row] = residual, failed if failed >= 0 else worst
+            if tol.tie == 0 or out.failed[row] >= 0:
+                break
+            if side == 0:
+                mark_borders(form, tol, run, assets)
+            else:
+                mark_differences(form, tol, run, assets, other, failed >= 0)
+            doubtful = False
+            for bank in range(floor.size):
+                marks[bank] |= run.near_tie[bank]
+                doubt[bank] = doubt[bank] if side else run.doubt[bank]
+                doubtful |= doubt[bank] > 0
+            if not doubtful:
+                break

@@ -69,7 +69,9 @@ def solve_floats(flows: Flows, level: Array) -> bool:
 
 
 def solve(flows: Flows, level: Array) -> bool:
-    """`solve_floats` in compiled code; otherwise the exact solution, by FLINT."""
+    """`solve_floats`, or for rationals the exact solution, by FLINT."""
+    if level.dtype != object:
+        return solve_floats(flows, level)
     from flint import fmpq_mat
 
     count = level.size

@@ -28,7 +28,8 @@ class Run(NamedTuple):
     solvent: Array
     near_tie: Array
     stuck: Array  # in a closed component that nothing moved
-    shaky: Array  # in a component whose leak is too slow for the rounding of its cash
+    doubt: Array  # rounding of its cash that a slow leak could magnify
+    shift: Array  # added to its assets in default, to see what that rounding could do
     flags: Array
     # Work arrays, with a last entry for outside creditors
     barred: Array  # may not join the queue: it is in it, or in another group
@@ -57,7 +58,8 @@ def new_run(form: Segments, tol: Tolerances, floor: Array) -> Run:
         solvent=np.zeros(banks, np.bool_),
         near_tie=np.zeros(banks, np.bool_),
         stuck=np.zeros(banks, np.bool_),
-        shaky=np.zeros(banks, np.bool_),
+        doubt=np.zeros(banks, number),
+        shift=np.zeros(banks, number),
         flags=np.zeros(3, np.int64),
         barred=np.zeros(banks + 1, np.bool_),
         queue=np.zeros(banks + 1, np.int64),
@@ -79,7 +81,8 @@ def band_of(form: Segments, tol: Tolerances, run: Run, bank: int) -> Number:
 @inline
 def available(form: Segments, run: Run, bank: int, inflow: Number) -> Number:
     """The assets of `bank` if it is in default and receives `inflow`."""
-    return kept_in_default(form.alpha[bank], form.beta[bank], run.external[bank], inflow)
+    kept = kept_in_default(form.alpha[bank], form.beta[bank], run.external[bank], inflow)
+    return kept + run.shift[bank]
 
 
 @leaf

@@ -20,7 +20,7 @@ def restart(form: Segments, tol: Tolerances, run: Run, banks: Array, up: bool) -
         run.paid[bank] = run.floor[bank] if up else form.debts[bank]
         run.solvent[bank] = not up or form.debts[bank] == 0
         run.at[bank] = -1
-        run.near_tie[bank] = run.stuck[bank] = run.shaky[bank] = False
+        run.near_tie[bank] = run.stuck[bank] = False
         set_shares(form, tol, run.share, bank, run.paid[bank])
 
 

@@ -98,3 +98,17 @@ def log_normal(
         for bank in range(own.size):
             z = shared * common[bank] + noise[bank] * own[bank]
             factors[bank] = _exp(scale * z - drift[bank])
+
+
+@leaf
+def project(columns: Array, pivot: int, out: Array) -> None:
+    """Overwrite `out` with ``columns[:, pivot] @ columns``, added up in order and never fused.
+
+    Equal correlations give tied pivots, so the last bit decides which scenarios a seed gives.
+    """
+    for bank in range(out.size):
+        out[bank] = 0.0
+    for k in range(len(columns)):
+        column, weight = columns[k], columns[k, pivot]
+        for bank in range(out.size):
+            out[bank] += weight * column[bank]

@@ -9,21 +9,40 @@ from .segments import Segments, receipts
 
 
 @leaf
-def read_assets(form: Segments, tol: Tolerances, run: Run, assets: Array) -> Number:
-    """Overwrite `assets`, mark banks on the edge of default, and return the residual."""
-    residual = tol.zero
-    for bank in range(assets.size):
+def read_assets(
+    form: Segments, tol: Tolerances, run: Run, given: Array, assets: Array
+) -> tuple[Number, int]:
+    """Overwrite `assets`, and mark banks on the edge of default.
+
+    Return the residual, and the first bank at which it is too large, or -1.
+    """
+    residual, worst = tol.zero, -1
+    for bank in form.order:
         inflow, required = receipts(form, tol, run.share, bank), form.required[bank]
-        gross = run.external[bank] + inflow
-        solvent = run.solvent[bank] or is_solvent(gross, required, tol.tie)
+        gross, solvent = run.external[bank] + inflow, run.solvent[bank]
         assets[bank] = gross if solvent else available(form, run, bank, inflow)
         if required > 0:
-            tied = abs(gross - required) <= band_of(form, tol, run, bank)
-            run.near_tie[bank] |= tied or run.shaky[bank]
+            run.near_tie[bank] |= abs(gross - required) <= band_of(form, tol, run, bank)
+        if required > 0 and not given[bank]:
             owed = form.debts[bank] if solvent else max(assets[bank], run.floor[bank])
-            size = size_of(assets[bank], form.due[bank], form.debts[bank])
-            residual = max(residual, abs(owed - run.paid[bank]) / size)
-    return residual
+            off = abs(owed - run.paid[bank]) / size_of(assets[bank], form.due[bank], required)
+            residual = max(residual, off)
+            worst = bank if worst < 0 and not off <= tol.accuracy else worst
+    return residual, worst
+
+
+@leaf
+def mark_differences(
+    form: Segments, tol: Tolerances, run: Run, assets: Array, other: Array, failed: bool
+) -> None:
+    """Mark the banks whose `assets` do not survive the shift that gave `other`."""
+    for bank in range(assets.size):
+        required = form.required[bank]
+        size = size_of(assets[bank], form.due[bank], form.debts[bank])
+        apart = not abs(assets[bank] - other[bank]) <= tol.accuracy * size
+        solvent = is_solvent(assets[bank], required, tol.tie)
+        flipped = solvent != is_solvent(other[bank], required, tol.tie)
+        run.near_tie[bank] |= run.shift[bank] != 0 if failed else apart or flipped
 
 
 @inline

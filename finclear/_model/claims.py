@@ -40,6 +40,19 @@ class ClaimList:
         """These claims as a list."""
         return self
 
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """All that defines the claims."""
+        return self.debtors, self.creditors, self.amounts.floats, self.ranks
+
+    def weighted_sums(self, weight: Array) -> tuple[Array, ...]:
+        """What each bank owes and is owed, times the other party's `weight` and a mark of rank."""
+        amounts = self.amounts.floats * (1 + np.arctan(self.ranks) / 2)
+        ends = (self.debtors, self.creditors)
+        return tuple(
+            np.bincount(a, amounts * weight[b], weight.size) for a, b in (ends, ends[::-1])
+        )
+
     @cached_property
     def _by_debtor(self) -> tuple[Array, Array]:
         order = np.argsort(self.debtors, kind="stable")

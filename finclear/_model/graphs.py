@@ -1,10 +1,12 @@
 """Networks from networkx graphs, and back."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.banks import Banks
+from .._base.checks import listing
 from .._base.errors import InputError
 from .._base.fields import BANK_FIELDS
 from .claims import claim_list
@@ -34,7 +36,13 @@ def from_networkx(graph: Any, labels: Any, ranks: Any, given: dict[str, Any]) ->
         [data.get("rank", 0) for *_, data in edges] if ranks is None else ranks,
     )
     found = {name: nx.get_node_attributes(graph, name) for name in BANK_FIELDS}
-    return read_terms(banks, claims, found | given)
+    terms = read_terms(banks, claims, found | given)
+    added = [node for node, flag in graph.nodes(data="rest_of_world") if flag]
+    if len(added) > 1:
+        raise InputError(f"only one bank can be the rest_of_world; got {listing(added)}")
+    return dataclasses.replace(
+        terms, rest_of_world=banks.place(added[0], "graph") if added else None
+    )
 
 
 def to_networkx(terms: Terms) -> "nx.MultiDiGraph[Any]":
@@ -46,6 +54,8 @@ def to_networkx(terms: Terms) -> "nx.MultiDiGraph[Any]":
     fields = {name: terms.entries(name) for name in BANK_FIELDS}
     for bank, label in enumerate(labels):
         graph.add_node(label, **{name: entries[bank] for name, entries in fields.items()})
+    if terms.rest_of_world is not None:
+        graph.nodes[labels[terms.rest_of_world]]["rest_of_world"] = True
     columns = (claims.debtors, claims.creditors, claims.amounts.given, claims.ranks)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     for claim, (debtor, creditor, amount, rank) in enumerate(rows):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.banks import Banks, is_labelled, is_pandas
 from .._base.checks import LARGEST, as_array, as_floats, check_range, one_of
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.types import Array
 from .claims import claim_list
 from .terms import Terms, read_terms
@@ -53,6 +53,18 @@ def matrix_claims(matrix: Any, rows: str, banks: Banks, name: str) -> tuple[Arra
     return debtors, creditors, matrix[debtors, creditors]
 
 
+def _warn_of_default_labels(matrix: Any, given: dict[str, Any]) -> None:
+    """The rows of a DataFrame made from an array may have been meant by position."""
+    numbered = list(range(len(matrix)))
+    for name, value in given.items():
+        if is_pandas(value, "Series") and matrix.index.tolist() == numbered != value.index.tolist():
+            warn(
+                f"matrix has pandas' default labels 0, 1, ..., and {name} is in another order. "
+                "They were matched by label; to match by position, pass matrix.to_numpy()."
+            )
+            return
+
+
 def from_matrix(matrix: Any, rows: str, labels: Any, ranks: Any, given: dict[str, Any]) -> Terms:
     """See `Network.from_matrix`."""
     if labels is not None or is_labelled(given.get("external_assets")):
@@ -62,6 +74,8 @@ def from_matrix(matrix: Any, rows: str, labels: Any, ranks: Any, given: dict[str
     else:
         matrix = matrix if hasattr(matrix, "tocsr") else as_array(matrix, "matrix")
         banks = Banks(range(matrix.shape[0] if matrix.ndim else 0))
+    if is_pandas(matrix, "DataFrame"):
+        _warn_of_default_labels(matrix, given)
     debtors, creditors, amounts = matrix_claims(matrix, rows, banks, "matrix")
     if hasattr(ranks, "tocsr") or as_array(ranks, "ranks").ndim == 2:
         ranks = aligned_matrix(ranks, banks, "ranks")

@@ -221,3 +221,8 @@ def balance_sheets(terms: Terms) -> dict[str, Array]:
         "interbank_liabilities": np.bincount(claims.debtors, claims.amounts.floats, external.size),
         "capital": books.capital(external),
     }
+
+
+def blur_of(terms: Terms) -> Array:
+    """The rounding that larger banks can pass on to each bank."""
+    return segment_form(terms).segments.blur

@@ -44,7 +44,9 @@ class Terms:
     external_rank: Numbers  # senior is -inf and junior inf
     rule: Rules
     notes: tuple[str, ...] = ()
-    rest_of_world: bool = False  # the last bank only balances the totals, and is never shocked
+    rest_of_world: int | None = None  # a bank that only balances the totals, and is never shocked
+    estimated: bool = False  # the claims were not given
+    lacks: str = ""  # why it cannot be cleared, if only capital and claims are known
     derived: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,9 +60,9 @@ class Terms:
         return found
 
     @property
-    def real_banks(self) -> int:
-        """The number of banks, without the rest of the world."""
-        return len(self.banks) - self.rest_of_world
+    def real_banks(self) -> Array:
+        """The positions of all banks but the rest of the world."""
+        return np.flatnonzero(np.arange(len(self.banks)) != self.rest_of_world)
 
     def external(self, values: Any = None, exact: bool = False) -> Array:
         """Checked external assets for the kernels: `values`, or the network's own."""
@@ -70,8 +72,8 @@ class Terms:
 
     def scale_external(self, factors: Array) -> Array:
         """Turn `factors`, with a column a bank, into external assets, in place."""
-        if self.rest_of_world:
-            factors[..., -1] = 1
+        if self.rest_of_world is not None:
+            factors[..., self.rest_of_world] = 1
         factors *= self.external_assets.floats
         return factors
 

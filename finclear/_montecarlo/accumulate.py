@@ -10,7 +10,8 @@ from .._kernels.jit import compiled
 from .._kernels.tally import add_scenarios, count_differences
 from .._model.segment_form import books_of, segment_form
 from .._model.terms import Terms
-from .job import Batch
+from .fingerprint import rows_sketch
+from .job import Batch, Job
 from .tally import Tally
 
 
@@ -28,13 +29,16 @@ def units_of(terms: Terms) -> Units:
     return Units(np.where(size > 1e-300, size, 1), float(books.debts.sum()) or 1.0)
 
 
-def tally_of(terms: Terms, batches: Iterable[Batch]) -> Tally:
-    """The totals of consecutive `batches`."""
+def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
+    """The totals of consecutive `batches` of `job`."""
+    terms = job.terms
     form, units, tally = segment_form(terms), units_of(terms), Tally.empty(len(terms.banks))
     usual, scale, firsts, defaults, shortfall = terms.external(), 1 / units.size, [], [], []
     for batch in batches:
         count = len(batch.external)
         firsts.append(batch.first)
+        if callable(job.shocks):
+            tally.drawn += rows_sketch(batch.first, batch.external)
         defaults.append(np.empty((2, count), np.int64))
         shortfall.append(np.empty((2, count)))
         for state, assets in enumerate(batch.assets):

@@ -1,4 +1,8 @@
-"""Telling whether a stored run belongs to a network and to shocks."""
+"""Fingerprints of networks and of shocks.
+
+A *digest* is exact. A *sketch* is a few weighted sums a bank, which are compared with a tolerance:
+the same estimate, or the same callable, differs in its last bits from one machine to the next.
+"""
 
 import hashlib
 from typing import Any
@@ -6,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._base.fields import BANK_FIELDS
+from .._base.types import Array
 from .._model.terms import Terms
+
+CLOSE = 1e-12  # a hundred times what rounding does to an estimate
 
 
 def digest(*arrays: Any) -> str:
@@ -20,14 +27,52 @@ def digest(*arrays: Any) -> str:
     return hasher.hexdigest()
 
 
+def are_close(one: Array, other: Array, tolerance: float = CLOSE) -> bool:
+    """Whether two sketches differ by no more than rounding."""
+    return one.shape == other.shape and np.allclose(one, other, tolerance, 0)
+
+
+def weights(places: Array) -> Array:
+    """An irregular number in [1, 2) for each integer, the same on every machine (splitmix64)."""
+    bits = places.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.asarray(1 + (bits >> np.uint64(12)) / 2.0**52)
+
+
+def rows_sketch(first: int, rows: Array) -> Array:
+    """A sum a bank over scenarios from number `first` on. Sketches of further rows add to it."""
+    weight = weights(first + np.arange(len(rows))) * 2.0**-64  # no sum of amounts overflows
+    return np.asarray(np.einsum("s,sn->n", weight, rows))
+
+
+def _fields(terms: Terms) -> list[Array]:
+    codes = terms.rule.codes
+    return [codes if name == "rule" else getattr(terms, name).floats for name in BANK_FIELDS]
+
+
 def network_digest(terms: Terms) -> str:
-    """A fingerprint of everything that clearing depends on."""
-    return terms.cached("digest", lambda: _network_digest(terms))
+    """An exact fingerprint of everything that clearing depends on."""
+
+    def build() -> str:
+        tables = terms.rule.tables
+        rest = [
+            np.array([terms.rest_of_world is not None]),
+            *(tables[k].payments for k in sorted(tables)),
+        ]
+        return digest(*terms.claims.arrays, *_fields(terms), *rest)
+
+    return terms.cached("digest", build)
 
 
-def _network_digest(terms: Terms) -> str:
-    claims, (codes, tables) = terms.claims.listed, terms.rule
-    arrays = [claims.debtors, claims.creditors, claims.amounts.floats, claims.ranks]
-    arrays += [codes if name == "rule" else getattr(terms, name).floats for name in BANK_FIELDS]
-    arrays += [np.array([terms.rest_of_world]), *(tables[bank].payments for bank in sorted(tables))]
-    return digest(*arrays)
+def network_sketch(terms: Terms) -> Array:
+    """A tolerant fingerprint of the same, with a column a bank."""
+
+    def build() -> Array:
+        n, claims = len(terms.banks), terms.claims
+        marks, rest = weights(np.arange(n)), np.zeros((2, n))
+        rest[0, terms.real_banks] = 1
+        for bank, table in terms.rule.tables.items():
+            rest[1, bank] = (table.payments.ravel() * weights(np.arange(table.payments.size))).sum()
+        return np.vstack([*_fields(terms), *rest, *claims.weighted_sums(marks)])
+
+    return terms.cached("sketch", build)

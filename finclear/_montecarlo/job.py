@@ -14,7 +14,7 @@ from .._base.types import Array, FileName
 from .._model.terms import Terms
 from .._shocks import models
 from .._solve.batch import Window, plan_for, scenario_rows
-from .fingerprint import digest
+from .fingerprint import digest, rows_sketch
 
 Shocks: TypeAlias = (
     models.ShockModel | ArrayLike | FileName | Callable[[np.random.Generator, int], ArrayLike]
@@ -95,6 +95,17 @@ class Job:
         if len(given) != count:
             raise InputError(f"shocks(rng, {count}) must return {count} rows; got {len(given)}")
         return np.array(given)  # the callable may hand out the same buffer again
+
+    def scenario(self, number: int, rows: Array | None) -> Array:
+        """The checked external assets of one scenario, from `rows` unless they are drawn."""
+        within = number % self.chunk
+        row = self.draw(number - within)[within] if rows is None else rows[number]
+        return self.terms.external(row)
+
+    def probe(self) -> Array:
+        """A sketch of the first scenarios of a built-in model, to notice a change in NumPy."""
+        drawn = isinstance(self.shocks, models.ShockModel)
+        return rows_sketch(0, self.draw(0)) if drawn else np.empty(0)
 
     def describe_shocks(self, given: Array | None) -> dict[str, Any]:
         """The shocks as plain data that tells them from other shocks."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from .._base.checks import as_floats, whole
 from .._base.errors import InputError
@@ -17,10 +17,12 @@ from .._network import Network, terms_of
 from .._present.files import check_writable
 from . import store, workers
 from .accumulate import units_of
-from .fingerprint import network_digest
+from .cluster import ClusterLost, is_dask
+from .fingerprint import network_digest, network_sketch
 from .job import Job, Shocks, own_scenarios
 from .simulation import Simulation
 from .tally import Tally
+from .vouch import check_stream, same_network, same_shocks
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -53,14 +55,36 @@ def _count(scenarios: Any, rows: Array | None) -> int:
     return count
 
 
-def _check_same(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
-    for name, value in new.items():
-        if old[name] != value:
-            values = f" ({old[name]}, not {value})" if isinstance(value, int) else ""
-            raise InputError(
-                f"checkpoint {path} is from a run with other settings: {name}{values}. "
-                "Use those settings, or another file"
-            )
+def _check_same(path: Path, old: store.Stored, job: Job, rows: Array | None) -> None:
+    """Refuse to resume a checkpoint of another run."""
+
+    def refuse(what: str) -> NoReturn:
+        raise InputError(
+            f"checkpoint {path} is from a run with other settings: {what}. "
+            "Use those settings, or another file"
+        )
+
+    for name in ("scenarios", "seed"):
+        if old.settings[name] != getattr(job, name):
+            refuse(f"{name} ({old.settings[name]}, not {getattr(job, name)})")
+    if not callable(job.shocks) and not same_shocks(old, job, rows):
+        refuse("shocks")
+    if not same_network(old, job.terms, job, rows):
+        refuse("network")
+    if callable(job.shocks) and not same_shocks(old, job, rows):  # the slowest check
+        refuse("shocks")
+    check_stream(old, job, path)
+    if (done := old.tally.count("scenarios")) < job.scenarios and done % job.block:
+        raise InputError(f"checkpoint {path} is damaged: it ends within a block of scenarios")
+
+
+def _lost(error: Exception, path: Path | None, stored: store.Stored) -> ConnectionError:
+    """Save what is done, and say how to go on."""
+    if path is None:
+        return ConnectionError(f"{error}. With a checkpoint, such a run can be resumed")
+    if done := stored.tally.count("scenarios"):
+        store.save(path, stored)
+    return ConnectionError(f"{error}. Run again to resume from {path}, after {done:,} scenarios")
 
 
 def simulate(
@@ -108,6 +132,8 @@ def simulate(
         For a bad argument, or a checkpoint of another run.
     ConvergenceError
         If a scenario could not be cleared.
+    ConnectionError
+        If a Dask cluster is lost, or cannot run finclear.
 
     Examples
     --------
@@ -119,7 +145,7 @@ def simulate(
     """
     terms = terms_of(net)
     rows, threads = own_scenarios(terms, shocks), thread_count(threads)
-    if not (executor is None or isinstance(executor, Executor) or workers.is_dask(executor)):
+    if not (executor is None or isinstance(executor, Executor) or is_dask(executor)):
         raise InputError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client; "
             f"got {type(executor).__name__}"
@@ -142,21 +168,26 @@ def simulate(
         "network": network_digest(terms),
     }
     if path and resumed:
-        _check_same(path, resumed.settings, settings)
+        _check_same(path, resumed, job, rows)
     tally = resumed.tally if resumed else Tally.empty(net.n_banks)
-    stored = store.Stored(settings, tuple(net.labels), *units_of(terms), tally)
+    stored = store.Stored(
+        settings, tuple(net.labels), *units_of(terms), tally, network_sketch(terms), job.probe()
+    )
     done, due = tally.count("scenarios"), 0.0
     if done == count:
         return Simulation(stored, job, rows)
     blocks = workers.tallies(job, rows, done // job.block, threads, executor)
-    with _progress(progress, done, count) as advance, closing(blocks):
-        for block in blocks:
-            tally.add(block)
-            done = tally.count("scenarios")
-            advance(done)
-            # Saved only here, between two additions, so an interrupt cannot store half of one.
-            if path and (done == count or time.monotonic() >= due):
-                began = time.monotonic()
-                store.save(path, stored)
-                due = began + max(_SAVE_EVERY, 20 * (time.monotonic() - began))
+    try:
+        with _progress(progress, done, count) as advance, closing(blocks):
+            for block in blocks:
+                tally.add(block)
+                done = tally.count("scenarios")
+                advance(done)
+                # Saved only between two additions, so an interrupt cannot store half of one.
+                if path and (done == count or time.monotonic() >= due):
+                    began = time.monotonic()
+                    store.save(path, stored)
+                    due = began + max(_SAVE_EVERY, 20 * (time.monotonic() - began))
+    except ClusterLost as error:
+        raise _lost(error, path, stored) from error.__cause__
     return Simulation(stored, job, rows)

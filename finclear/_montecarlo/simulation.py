@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 from .._base.checks import whole
 from .._base.errors import InputError
 from .._base.types import Array, FileName, State
+from .._model.terms import Terms
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable
 from .._shocks.models import restore
 from .._solve.clear import clear
 from .._solve.result import Clearing
 from . import store
-from .fingerprint import network_digest
+from .errors import Estimate, chance_and_error
 from .job import Job, Shocks, own_scenarios
-from .statistics import Estimate, Statistics, mean_and_error
+from .statistics import Statistics
+from .vouch import check_stream, same_network, same_shocks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +42,7 @@ class Simulation(ShownAsTable):
         self.least, self.greatest = Statistics(stored, 0), Statistics(stored, 1)
         self.scenarios, self.seed = count("scenarios"), int(stored.settings["seed"])
         self.probability_states_differ = Estimate(
-            *mean_and_error(count("differ"), count("differ"), self.scenarios)
+            *chance_and_error(count("differ"), self.scenarios)
         )
         self.near_ties = count("near_ties")
         self.vector_share = count("swept") / (2 * self.scenarios)
@@ -102,9 +104,7 @@ class Simulation(ShownAsTable):
         scenario = whole(scenario, "scenario")
         if scenario >= self.scenarios:
             raise InputError(f"scenario must be below {self.scenarios}; got {scenario}")
-        within = scenario % self._job.chunk
-        drawn = self._job.draw(scenario - within)[within] if self._rows is None else None
-        return self._job.terms.external(drawn if self._rows is None else self._rows[scenario])
+        return self._job.scenario(scenario, self._rows)
 
     def replay(self, scenario: int, state: State, *, exact: bool = False) -> Clearing:
         """Clear one scenario again, in full.
@@ -198,22 +198,16 @@ class Simulation(ShownAsTable):
                 f"{path} is a checkpoint after {done:,} of {settings['scenarios']:,} scenarios; "
                 "pass it to simulate as checkpoint= to finish the run"
             )
-        bare = cls(stored, None, None)
-        if network is not None and not is_run_of(bare, network):
+        if network is None:
+            return cls(stored, None, None)
+        terms = terms_of(network)
+        job, rows = _job_for(stored, terms, shocks)
+        if not same_network(stored, terms, job, rows):
             raise InputError(f"network is not the one with which {path} was made")
-        shocks = restore(settings["shocks"]) if shocks is None else shocks
-        if network is None or shocks is None:
-            return bare
-        rows = own_scenarios(terms_of(network), shocks)
-        job = Job(
-            terms_of(network),
-            shocks if rows is None else None,
-            done,
-            settings["seed"],
-            settings["chunk"],
-        )
-        if job.describe_shocks(rows) != settings["shocks"]:
-            raise InputError(f"shocks are not those with which {path} was made")
+        if job is not None:
+            if not same_shocks(stored, job, rows):
+                raise InputError(f"shocks are not those with which {path} was made")
+            check_stream(stored, job, path)
         return cls(stored, job, rows)
 
     def _table(self) -> "pd.DataFrame":
@@ -227,6 +221,21 @@ class Simulation(ShownAsTable):
         )
 
 
+def _job_for(stored: store.Stored, terms: Terms, shocks: Any) -> tuple[Job | None, Array | None]:
+    """The job that replays `stored`, if its shocks are known, and their rows if they are given."""
+    settings = stored.settings
+    shocks = restore(settings["shocks"]) if shocks is None else shocks
+    if shocks is None or len(terms.banks) != len(stored.labels):
+        return None, None
+    rows = own_scenarios(terms, shocks)
+    if rows is not None and len(rows) < settings["scenarios"]:
+        raise InputError(f"shocks are not those of the run, which had {settings['scenarios']:,}")
+    sizes = (settings[name] for name in ("scenarios", "seed", "chunk"))
+    return Job(terms, shocks if rows is None else None, *sizes), rows
+
+
 def is_run_of(run: Simulation, net: Network) -> bool:
     """Whether `run` was made with `net`."""
-    return bool(network_digest(terms_of(net)) == run._stored.settings["network"])
+    terms = terms_of(net)
+    shocks = run._rows if run._job is None or run._job.shocks is None else run._job.shocks
+    return same_network(run._stored, terms, *_job_for(run._stored, terms, shocks))

@@ -1,7 +1,7 @@
 """The statistics of one state, read from a simulation's totals."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +10,18 @@ from .._base.checks import one_number
 from .._base.errors import InputError
 from .._base.types import Array
 from .._kernels import tally as totals
-from .._present.tables import ShownAsTable, bank_index, record_table
+from .._present.tables import ShownAsTable, bank_index
+from .errors import (
+    Estimate,
+    Z,
+    chance_and_error,
+    is_heavy,
+    is_rare,
+    mean_and_error,
+    quantile_ranks,
+    skewed_error,
+    warn_unseen,
+)
 from .store import Stored
 from .tally import BIN_WIDTH, BINS
 
@@ -18,24 +29,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Estimate(float):
-    """A Monte Carlo estimate: a float with a `standard_error`."""
-
-    standard_error: float
-
-    def __new__(cls, value: float, standard_error: float = 0.0) -> "Estimate":
-        estimate = super().__new__(cls, value)
-        estimate.standard_error = float(standard_error)
-        return estimate
-
-    def _repr_html_(self) -> str:
-        return str(record_table(estimate=float(self), standard_error=self.standard_error).to_html())
-
-
-def mean_and_error(total: Any, squares: Any, count: int) -> tuple[Any, Any]:
-    """A mean and its standard error, from a sum and a sum of squares."""
-    mean = total / count
-    return mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / max(count - 1, 1))
+_SETTLED = 300  # scenarios in a tail, from which one more bad one would change little
+_SYMMETRIC = 1000  # scenarios beyond a quantile, from which its interval is no longer skewed
 
 
 class Statistics(ShownAsTable):
@@ -66,7 +61,16 @@ class Statistics(ShownAsTable):
         """The mean number of defaults."""
         counts = self._stored.tally.defaults[self._state]
         k = np.arange(counts.size, dtype=float)
-        return Estimate(*mean_and_error((counts * k).sum(), (counts * k**2).sum(), self._count))
+        largest = k[counts > 0][-1] or k[-1]
+        sums = (counts * k).sum(), (counts * k**2).sum()
+        return Estimate(*self._mean(*sums, counts[1:].sum(), largest))
+
+    def _mean(self, total: float, squares: float, hits: int, largest: float) -> tuple[float, float]:
+        """The mean and error of something that is zero but in `hits` scenarios."""
+        mean, error = mean_and_error(total, squares, self._count)
+        if is_rare(hits, self._count) or is_heavy(largest, squares, self._count):
+            error = skewed_error(total, squares, largest, self._count)
+        return mean, error
 
     def probability_of_defaults(self, at_least: int) -> Estimate:
         """Estimate the probability that this many banks default, or more.
@@ -89,13 +93,18 @@ class Statistics(ShownAsTable):
         """
         least = int(np.ceil(one_number(at_least, "at_least").floats))
         hits = self._stored.tally.defaults[self._state, least:].sum()
-        return Estimate(*mean_and_error(hits, hits, self._count))
+        if not 0 < least <= len(self._stored.labels):
+            return Estimate(least == 0)
+        if hits == 0:
+            warn_unseen(f"the event of {least:,} or more defaults was never seen", self._count)
+        return Estimate(*chance_and_error(hits, self._count))
 
     @property
     def mean_shortfall(self) -> Estimate:
         """The mean shortfall of the whole system."""
         total, squares = self._stored.tally.moments[self._state]
-        return self._money(*mean_and_error(total, squares, self._count))
+        hits = self._counts[self._values > 0].sum()
+        return self._money(*self._mean(total, squares, hits, self._values[-1] or 1))
 
     @property
     def worst_shortfall(self) -> float:
@@ -111,8 +120,13 @@ class Statistics(ShownAsTable):
         return Estimate(value * self._stored.debts, error * self._stored.debts)
 
     def _at(self, level: float) -> float:
-        place = np.searchsorted(self._counts.cumsum(), level * self._count * (1 - 1e-14))
-        return float(self._values[min(place, self._values.size - 1)])
+        return self._ranked(max(level * self._count * (1 - 1e-14), 1))
+
+    def _ranked(self, rank: float) -> float:
+        """The shortfall of this rank, from 1. Beyond the sample it may be anywhere in [0, 1]."""
+        if not 1 <= rank <= self._count:
+            return float(rank > 1)
+        return float(self._values[np.searchsorted(self._counts.cumsum(), rank)])
 
     def quantile(self, level: float) -> Estimate:
         """Estimate the least shortfall that the share `level` of scenarios does not exceed.
@@ -135,10 +149,13 @@ class Statistics(ShownAsTable):
         1.1
         """
         level = float(one_number(level, "level", high=1).floats)
-        spread = np.sqrt(level * (1 - level) / self._count)
-        return self._money(
-            self._at(level), (self._at(level + spread) - self._at(level - spread)) / 2
-        )
+        value, (low, high) = self._at(level), quantile_ranks(level, self._count)
+        if high > self._count and level < 1:
+            warn_unseen(f"too little lies beyond the {level:g} quantile", self._count)
+        sides = (self._ranked(high) - value, value - self._ranked(low))
+        far_out = min(level, 1 - level) * self._count < _SYMMETRIC
+        reach = max(sides) if far_out else sum(sides) / 2
+        return self._money(value, max(reach, value * self.sketch_error) / Z)
 
     def expected_shortfall(self, level: float) -> Estimate:
         """Estimate the mean shortfall in the worst ``1 - level`` of scenarios.
@@ -164,9 +181,16 @@ class Statistics(ShownAsTable):
         if level == 1:
             raise InputError("level must be below 1; the worst case is worst_shortfall")
         excess = np.maximum(self._values - self._at(level), 0)
-        sums = ((self._counts * excess**power).sum() for power in (1, 2))
-        mean, error = mean_and_error(next(sums), next(sums), self._count)
-        return self._money(self._at(level) + mean / (1 - level), error / (1 - level))
+        total, squares = ((self._counts * excess**power).sum() for power in (1, 2))
+        value = self._at(level) + total / self._count / (1 - level)
+        if quantile_ranks(level, self._count)[1] > self._count:
+            warn_unseen(f"too little lies beyond the {level:g} quantile", self._count)
+            return self._money(value, max(1 - value, value) / Z)
+        # If nothing lies beyond the quantile, a scenario that does could lose all debts.
+        largest, beyond = excess[-1] or 1 - value, self._counts[excess > 0].sum()
+        settled = beyond >= _SETTLED and not is_heavy(largest, squares, self._count)
+        error = skewed_error(total, squares, 0 if settled else largest, self._count)
+        return self._money(value, min(error / (1 - level), max(1 - value, value) / Z))
 
     def exceedance(self) -> "pd.Series[float]":
         """Return the probability of reaching each shortfall.
@@ -210,11 +234,13 @@ class Statistics(ShownAsTable):
                 t[totals.CONTAGION_SHORTFALL_SQUARED],
             ),
         }
-        means, errors = {}, {}
+        means, errors, unseen = {}, {}, chance_and_error(0, self._count)[1]
         for name, pair in sums.items():
-            unit = 1 if name.endswith("probability") else size
+            mean, error = mean_and_error(*pair, self._count)
+            unit, constant = (1, error == 0) if name.endswith("probability") else (size, mean == 0)
             means[name], errors[f"{name}_error"] = (
-                v * unit for v in mean_and_error(*pair, self._count)
+                mean * unit,
+                np.where(constant, unseen, error) * unit,
             )
         return means | errors
 
@@ -228,7 +254,8 @@ class Statistics(ShownAsTable):
         Returns
         -------
         DataFrame
-            A row a bank. Columns in ``_error`` are standard errors.
+            A row a bank. Columns in ``_error`` are standard errors. They are too small for what
+            happened in only a few scenarios; for what never happened they are a bound.
 
         Examples
         --------

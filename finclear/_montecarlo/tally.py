@@ -21,7 +21,7 @@ def bin_of(share: Array) -> Array:
 
 @dataclass
 class Tally:
-    """Totals over some scenarios. The first axis, but for `counts`, is the state."""
+    """Totals over some scenarios. The first axis, but for `counts` and `drawn`, is the state."""
 
     counts: Array  # see COUNTS; `swept` counts the states that vector sweeps proved
     banks: Array  # see the kernel for its rows
@@ -31,6 +31,7 @@ class Tally:
     worst_scenario: Array
     bins: Array  # the bins in use, numbered through both states
     binned: Array  # their counts and sums, shaped (2, bins)
+    drawn: Array  # a sketch of the scenarios, if a callable drew them
 
     @classmethod
     def empty(cls, banks: int) -> "Tally":
@@ -44,6 +45,7 @@ class Tally:
             np.zeros(2, np.int64),
             np.zeros(0, np.int64),
             np.zeros((2, 0)),
+            np.zeros(banks),
         )
 
     def count(self, name: str) -> int:
@@ -73,6 +75,7 @@ class Tally:
         """Add the next scenarios. Float sums depend on the order, so keep it fixed."""
         self.counts += later.counts
         self.banks += later.banks
+        self.drawn += later.drawn
         self.defaults += later.defaults
         self.moments += later.moments
         self._add_worst(later.worst, later.worst_scenario)

@@ -1,33 +1,23 @@
-"""Running a job's blocks on threads, on any executor or on Dask, with the results in order."""
+"""Running a job's blocks on threads or on any executor, with the results in order."""
 
-import sys
 import uuid
-import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
-from .._base.errors import InputError
 from .._base.machine import thread_count
 from .._base.threads import Team
 from .._base.types import Array
-from .accumulate import tally_of
+from .cluster import is_dask, on_dask
 from .job import Job
 from .tally import Tally
-
-Task = list[tuple[int, Array | None]]  # blocks, each with its rows unless they are drawn
-Tallies = Generator[Tally, None, None]
+from .tasks import Tallies, Task, pack, run_task, tasks_of
 
 _JOBS: dict[str, Job] = {}  # in a worker process: the jobs it was last sent
-
-
-def _run(job: Job, task: Task, team: Team | None = None) -> list[Tally]:
-    return [tally_of(job.terms, job.batches(*block, team or Team(1))) for block in task]
 
 
 def _run_cached(key: str, packed: bytes | None, task: Task) -> list[Tally] | None:
@@ -37,22 +27,7 @@ def _run_cached(key: str, packed: bytes | None, task: Task) -> list[Tally] | Non
         for stale in list(_JOBS)[:-3]:
             _JOBS.pop(stale, None)
         job = _JOBS[key] = cloudpickle.loads(packed)
-    return None if job is None else _run(job, task)
-
-
-def _pack(job: Job) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(job))
-    except Exception as error:
-        raise InputError(f"shocks cannot be sent to the executor's workers: {error}") from None
-
-
-def _tasks(job: Job, rows: Array | None, done: int, length: int) -> Iterable[Task]:
-    for first in range(done, job.blocks, length):
-        yield [
-            (k, None if rows is None else np.asarray(rows[k * job.block : (k + 1) * job.block]))
-            for k in range(first, min(first + length, job.blocks))
-        ]
+    return None if job is None else run_task(job, task)
 
 
 def _in_order(tasks: Iterable[Task], submit: Callable[[Task, bool], Any], workers: int) -> Tallies:
@@ -79,39 +54,25 @@ def _in_order(tasks: Iterable[Task], submit: Callable[[Task, bool], Any], worker
 
 def _on_threads(job: Job, tasks: Iterable[Task], pool: Executor, workers: int) -> Tallies:
     with Team(1) as team:
-        yield from _in_order(tasks, lambda task, _: pool.submit(_run, job, task, team), workers)
-
-
-def is_dask(executor: Any) -> bool:
-    """Whether `executor` is a Dask client, without importing Dask."""
-    return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
+        yield from _in_order(tasks, lambda task, _: pool.submit(run_task, job, task, team), workers)
 
 
 def tallies(job: Job, rows: Array | None, done: int, threads: int, executor: Any) -> Tallies:
     """The tally of each block from `done` on, in order."""
     if executor is None and (threads == 1 or job.blocks - done == 1):
-        for task in _tasks(job, rows, done, 1):
-            yield from _run(job, task)
+        for task in tasks_of(job, rows, done):
+            yield from run_task(job, task)
     elif executor is None:
         with ThreadPoolExecutor(threads) as pool:
-            yield from _on_threads(job, _tasks(job, rows, done, 1), pool, threads)
+            yield from _on_threads(job, tasks_of(job, rows, done), pool, threads)
     elif isinstance(executor, ThreadPoolExecutor):
-        yield from _on_threads(job, _tasks(job, rows, done, 1), executor, executor._max_workers)
+        yield from _on_threads(job, tasks_of(job, rows, done), executor, executor._max_workers)
     elif is_dask(executor):
-        workers = max(1, sum(executor.nthreads().values()))
-        # Longer tasks keep a large cluster's scheduler from being the bottleneck.
-        tasks = _tasks(job, rows, done, 1 + workers // 8 if rows is None else 1)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # As the result of a task, unlike scattered data, the job survives its workers.
-            remote = executor.submit(cloudpickle.loads, _pack(job), pure=False)
-        yield from _in_order(
-            tasks, lambda task, _: executor.submit(_run, remote, task, pure=False), 2 * workers
-        )
+        yield from on_dask(job, rows, done, executor)
     else:
-        key, packed = uuid.uuid4().hex, _pack(job)
+        key, packed = uuid.uuid4().hex, pack(job)
         yield from _in_order(
-            _tasks(job, rows, done, 1),
+            tasks_of(job, rows, done),
             lambda task, send: executor.submit(_run_cached, key, packed if send else None, task),
             getattr(executor, "_max_workers", None) or thread_count(None),
         )

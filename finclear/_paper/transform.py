@@ -1,5 +1,6 @@
 """Any piecewise-linear network as a priority-proportional one (Lemma 6)."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
         labels.append("outside")
         while labels.count(labels[-1]) > 1:
             labels[-1] = f"{labels[-1]}'"
-    return Network.from_edges(
+    ranked = Network.from_edges(
         [labels[k] for k in debtor[~stays]],
         [labels[k] for k in creditor[~stays]],
         publish(amount[~stays]),
@@ -87,3 +88,4 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
         labels=labels,
         **{name: values[: len(labels)] for name, values in options.items()},
     )
+    return Network(dataclasses.replace(terms_of(ranked), rest_of_world=terms.rest_of_world))

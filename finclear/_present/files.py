@@ -1,7 +1,10 @@
 """Writing files: atomically, and with users' text kept as text."""
 
+import errno
+import io
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -35,6 +38,19 @@ def check_writable(path: Any, suffixes: tuple[str, ...] = ()) -> Path:
     return path
 
 
+def _replace(draft: Path, target: Path) -> None:
+    """A virus scanner or a backup may hold `target` open for a moment, which Windows minds."""
+    for pause in (0.01, 0.03, 0.1, 0.3, 1):
+        try:
+            draft.replace(target)
+            return
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+        time.sleep(pause)
+    draft.replace(target)
+
+
 @contextmanager
 def atomic(path: Any) -> Iterator[BinaryIO]:
     """A file that replaces `path` only once it is complete and on disk."""
@@ -47,7 +63,7 @@ def atomic(path: Any) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
@@ -95,7 +111,9 @@ def write_tables(path: Any, tables: Mapping[str, "pd.DataFrame"]) -> None:
     first = next(iter(flat.values()))
     with atomic(path) as file:
         if suffix == ".xlsx":
-            _write_excel(file, flat)
+            book = io.BytesIO()  # XlsxWriter wraps a failed write in an error of its own
+            _write_excel(book, flat)
+            file.write(book.getbuffer())
             return
         for column, kind in enumerate(first.dtypes):
             if kind.kind == "O":

@@ -46,6 +46,8 @@ def _cell(column: str, value: Any) -> str:
 
 def as_text(table: "pd.DataFrame") -> tuple[list[str], list[list[str]], list[bool]]:
     """A table's headers and rows, index included, and which columns hold numbers."""
+    if "near_tie" in table and not table["near_tie"].any():
+        table = table.drop(columns="near_tie")
     keys, flat = table.index.nlevels, table.reset_index(allow_duplicates=True)
     names = [str(name) for name in flat.columns]
     headers = [

@@ -2,78 +2,151 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.banks import Banks, is_labelled
-from .._base.checks import LARGEST, listing, one_number, one_of
-from .._base.errors import InputError, InputWarning
+from .._base.banks import Banks
+from .._base.checks import LARGEST, one_number, one_of
+from .._base.errors import InputError, warn
 from .._base.fields import BANK_FIELDS
-from .._base.spelling import argument
-from .._model.claims import claim_list
+from .._base.spelling import advice, argument
+from .._base.types import Array
+from .._model.claims import Claims, claim_list
 from .._model.matrices import matrix_claims
 from .._model.terms import Terms, read_terms
-from .._reconstruct.estimate import check_bank_count, estimate
-from . import claims as claim_files
-from . import reconcile, sheets
-from .cells import read_grids
-from .claims import ReadClaims, Remarks
-from .sheets import EXTERNAL, INTERBANK, RATES, Sheets
+from .._reconstruct.estimate import METHODS, check_bank_count, estimate
+from . import reconcile
+from .claim_lists import ROLES, ReadClaims
+from .claims import read_claims, read_pairs
+from .forms import ALIASES, INTERBANK, RATES, Sheets
+from .headers import name_columns
+from .reading import MISSING, NEGATIVE, Reading
+from .sheets import BankTable
+from .sources import Sources, read_table, sheets_from_keywords
 
-_AMOUNTS = [role for role in sheets.ALIASES if role != "bank"]
+_ESTIMATOR = ("method", "prior", "known", "seed", "links_per_bank")
+_CHOICES = {
+    "rows": ("debtors", "creditors"),
+    "decimal": (".", ","),
+    "balance": reconcile.POLICIES,
+    "missing": MISSING,
+    "negative": NEGATIVE,
+}
 
 
-def _from_keywords(given: dict[str, Any], labels: Any) -> Sheets:
-    if "external_assets" in given and not {"total_assets", "capital"} & given.keys():
-        given.setdefault("external_liabilities", 0)
-    elif given.keys() & set(EXTERNAL) or not (
-        "total_assets" in given and given.keys() & {"capital", "total_liabilities"}
-    ):
-        raise InputError(
-            "give a table of banks; or external_assets and external_liabilities; or total_assets "
-            f"and capital (or total_liabilities). Got {listing(list(given)) or 'none of these'}"
-        )
-    # The banks come from the first column that is labelled, or else that has an entry a bank.
-    first = max(given, key=lambda role: (is_labelled(given[role]), hasattr(given[role], "__len__")))
-    banks = Banks.infer(labels, given[first], first)
-    columns = {
-        role: banks.numbers(values, role, low=-LARGEST if role == "capital" else 0).floats
-        for role, values in given.items()
+class Assembled(NamedTuple):
+    """A network, and the table of banks in which further columns can be looked up."""
+
+    terms: Terms
+    table: BankTable | None
+
+
+def _reading(options: dict[str, Any]) -> Reading:
+    """Take the options of the readers out of `options`."""
+    for name, choices in _CHOICES.items():
+        if name in options:
+            one_of(options[name], name, choices)
+    named = options.pop("columns", {})
+    if not isinstance(named, Mapping):
+        raise InputError(f"columns must map roles to headers; got {named!r}")
+    for role in named:
+        one_of(role, "a column's role", [*ALIASES, *RATES, *ROLES])
+    names = ("decimal", "encoding", "missing", "negative", "keep_sums")
+    return Reading(named, **{name: options.pop(name) for name in names if name in options})
+
+
+def _refuse_idle(options: dict[str, Any], estimated: bool) -> None:
+    idle = ("rows", "claims_unit", "claims_sheet") if estimated else ("balance", *_ESTIMATOR)
+    for name in idle:
+        if name in options:
+            kind = "given" if estimated else "estimated"
+            raise InputError(f"{argument(name)} applies only when claims are {kind}")
+
+
+def _warn_of_idle(found: Sources, estimator: Mapping[str, Any], reading: Reading) -> None:
+    """Warn of options that these files gave no use."""
+    method, listed = estimator.get("method", METHODS[0]), found.claims and not found.claims.rows
+    pairs = any(isinstance(estimator.get(name), dict) for name in ("prior", "known"))
+    idle = {
+        "encoding": reading.encoding and not reading.read_text and "no file is text",
+        "negative": reading.negative and not (found.claims or pairs) and "no claims are given",
+        "seed": "seed" in estimator and method == METHODS[0] and "maximum entropy is not random",
+        "links_per_bank": "links_per_bank" in estimator
+        and method != "sparse"
+        and "it is for the sparse method",
     }
-    return Sheets(banks, columns)
-
-
-def _split_columns(columns: Any) -> tuple[dict[str, str], dict[str, str]]:
-    """The headers that the user named for the table of banks, and for the list of claims."""
-    if not isinstance(columns, Mapping):
-        raise InputError(f"columns must map roles to headers; got {columns!r}")
-    for role in columns:
-        one_of(role, "a column's role", [*sheets.ALIASES, *RATES, *claim_files.ALIASES])
-    return (
-        {role: name for role, name in columns.items() if role not in claim_files.ALIASES},
-        {role: name for role, name in columns.items() if role in claim_files.ALIASES},
-    )
+    for name in ("missing", "keep_sums", "decimal"):
+        idle[name] = (
+            getattr(reading, name) and not (found.table or found.claims) and "no table is read"
+        )
+    for name, reason in idle.items():
+        if reason:
+            reading.warn(f"{argument(name)} was not used: {reason}.")
+    for role in reading.named:
+        if not ((listed or pairs) if role in ROLES else found.table):
+            reading.warn(f"The column named for {role} was not used: no table has that role.")
 
 
 def _estimated(
-    found: Sheets, balance: str | None, options: dict[str, Any], notes: list[str]
-) -> tuple[Banks, dict[str, Any], ReadClaims]:
-    if missing := [role for role in INTERBANK if role not in found.columns]:
+    sheets: Sheets, balance: str | None, options: dict[str, Any], reading: Reading
+) -> tuple[Banks, dict[str, Array], Claims]:
+    if missing := [role for role in INTERBANK if role not in sheets.columns]:
         raise InputError(
             f"without claims, the balance sheets need {' and '.join(missing)} to estimate them "
-            "from; give the claims, or name the columns with --column ROLE=HEADER"
+            f"from; give the claims, or name the columns with {name_columns()}"
         )
-    check_bank_count(len(found.banks))
-    inside, banks = reconcile.balanced(found, balance, notes), found.banks
+    for name in ("prior", "known"):
+        if isinstance(options.get(name), str | os.PathLike):
+            options[name] = read_pairs(options[name], name, sheets.banks, reading)
+    check_bank_count(len(sheets.banks))
+    inside, banks = reconcile.balanced(sheets, balance, reading), sheets.banks
     if inside[INTERBANK[0]].size > len(banks):
         banks = Banks([*banks.labels, reconcile.REST_OF_WORLD])
     matrix = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
-    method = options.get("method", "maximum_entropy").replace("_", " ")
-    notes.append(f"The claims are estimated from the interbank totals (method: {method}).")
-    return banks, inside, ReadClaims(*matrix_claims(matrix, "debtors", banks, "the estimate"))
+    method = options.get("method", METHODS[0]).replace("_", " ")
+    reading.note(f"The claims are estimated from the interbank totals (method: {method}).")
+    return (
+        banks,
+        inside,
+        claim_list(banks, *matrix_claims(matrix, "debtors", banks, "the estimate")),
+    )
+
+
+def _given(
+    found: Sources, debts: ReadClaims, claims_unit: Any, reading: Reading
+) -> tuple[dict[str, Array], Claims]:
+    unit = None if claims_unit is None else float(one_number(claims_unit, "claims_unit").floats)
+    if unit == 0:
+        raise InputError(f"{argument('claims_unit')} must be positive; got 0")
+    if float(debts.amounts.max(initial=0)) * (unit or 1) > LARGEST:
+        raise InputError(f"the claims must be at most {LARGEST:g} in size")
+    if unit is not None:
+        debts = debts._replace(amounts=debts.amounts * unit)
+        reading.note(f"The claims were multiplied by {unit:g}.")
+    elif found.table and found.table.unit.conflicts(debts.unit):
+        raise InputError(
+            f"the balance sheets are in {found.table.unit} and the claims in {debts.unit}; give "
+            f"one unit of the claims, in the other, with {advice('--claims-unit', 'claims_unit=')}"
+        )
+    if debts.rows:
+        other, verb = (
+            ("creditors", "owes") if debts.rows == "debtors" else ("debtors", "is owed by")
+        )
+        words = (
+            f"The rows of the matrix were taken to be {debts.rows}: each row {verb} each column."
+        )
+        doubt = (
+            f" {debts.guess.lstrip()}If they are {other}, give "
+            f"{advice(f'--rows {other}', 'rows=')}."
+        )
+        # Reported totals would show a wrong guess; without them nothing does.
+        unchecked = debts.guess and not found.sheets.columns.keys() & set(INTERBANK)
+        (reading.warn if unchecked else reading.note)(words + (doubt if debts.guess else ""))
+    inside = reconcile.sums_of(debts, len(found.sheets.banks))
+    reconcile.compare_sums(found.sheets, inside, debts.rows, unit, reading)
+    return inside, claim_list(found.sheets.banks, *debts[:4])
 
 
 def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]:
@@ -87,96 +160,82 @@ def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]
     }
 
 
-def from_balance_sheets(
-    table: Any,
-    claims: Any,
-    *,
-    columns: Any = None,
-    rows: str | None = None,
-    claims_unit: Any = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    claims_sheet: str | None = None,
-    balance: str | None = None,
-    labels: Any = None,
-    **options: Any,
-) -> Terms:
-    """See `Network.from_balance_sheets`."""
-    given = {role: options.pop(role) for role in _AMOUNTS if role in options}
-    fitting = ("method", "prior", "known", "seed", "links_per_bank")
-    estimator = {name: options.pop(name) for name in fitting if name in options}
-    for name, value, choices in (
-        ("rows", rows, ("debtors", "creditors")),
-        ("decimal", decimal, (".", ",")),
-        ("balance", balance, reconcile.POLICIES),
-    ):
-        if value is not None:
-            one_of(value, name, choices)
-    unused = (
-        {"rows": rows, "claims_unit": claims_unit, "claims_sheet": claims_sheet}
-        if claims is None
-        else {"balance": balance, **estimator}
+def _sources(table: Any, claims: Any, options: dict[str, Any], reading: Reading) -> Sources:
+    labels, sheets = (
+        options.pop("labels", None),
+        (options.pop("sheet", None), options.get("claims_sheet")),
     )
-    if idle := [name for name, value in unused.items() if value is not None]:
-        raise InputError(
-            f"{argument(idle[0])} applies only when claims are "
-            + ("given" if claims is None else "estimated")
-        )
-    for_banks, for_claims = _split_columns({} if columns is None else columns)
-    remarks = notes, alarms = Remarks([], [])
-    if table is None:
-        found = _from_keywords(given, labels)
-    elif given or labels is not None:
-        raise InputError(
-            f"{next(iter(given), 'labels')} comes from the table of banks; leave it out"
-        )
-    else:
-        grids = read_grids(table, "banks", sheet, encoding, notes)
-        found = sheets.read_sheets(grids, for_banks, decimal, notes)
-    for role, values in found.columns.items():
-        found.banks.numbers(values, role, low=-LARGEST)
-        if role in RATES:
-            if role in options:
-                raise InputError(f"{role} is given both as a column and as an option")
-            options[role] = values
-
-    for name in ("prior", "known"):
-        if isinstance(estimator.get(name), str | os.PathLike):
-            grids = read_grids(estimator[name], name, None, encoding, notes)
-            estimator[name] = claim_files.read_pairs(grids, for_claims, found.banks, decimal, notes)
-
+    if table is not None:
+        if twice := [role for role in ALIASES if role in options] or ["labels"] * (
+            labels is not None
+        ):
+            raise InputError(f"{twice[0]} comes from the table of banks; leave it out")
+        return read_table(table, claims, sheets, options.get("rows"), reading)
+    found = sheets_from_keywords(options, labels, reading)
+    if sheets[0] is not None:
+        reading.warn("sheet was not used: no table of banks is read.")
     if claims is None:
-        banks, inside, debts = _estimated(found, balance, estimator, notes)
-    else:
-        banks, grids = found.banks, read_grids(claims, "claims", claims_sheet, encoding, notes)
-        debts = claim_files.read_claims(grids, for_claims, banks, rows, decimal, remarks)
-        unit = None if claims_unit is None else float(one_number(claims_unit, "claims_unit").floats)
-        if unit == 0:
-            raise InputError("claims_unit must be positive; got 0")
-        if float(debts.amounts.max(initial=0)) * (unit or 1) > LARGEST:
-            raise InputError(f"the claims must be at most {LARGEST:g} in size")
-        if unit is not None:
-            debts = debts._replace(amounts=debts.amounts * unit)
-            notes.append(f"The claims were multiplied by {unit:g}.")
-        if debts.assumed:  # reported totals would show a wrong guess; without them nothing does
-            (notes if found.columns.keys() & set(INTERBANK) else alarms).append(
-                "The rows of the matrix were taken to be debtors: each row owes each column. "
-                "If they are creditors, give --rows creditors."
-            )
-        inside = reconcile.sums_of(debts, len(banks))
-        reconcile.compare_sums(found, inside, debts.rows, unit, alarms)
-    assets, outside = reconcile.external_amounts(found, inside, claims is None, alarms)
-    if added := len(banks) > len(found.banks):
-        assets, outside = np.append(assets, 2 * inside[INTERBANK[1]][-1]), np.append(outside, 0)
-        options = _with_rest_of_world(options, found.banks)
-    reconcile.check_solvent(
-        banks, assets + inside[INTERBANK[0]], outside + inside[INTERBANK[1]], alarms
+        return Sources(found, None, None)
+    return Sources(
+        found,
+        read_claims(claims, "claims", sheets[1], found.banks, options.get("rows"), reading),
+        None,
     )
-    ranks = options.pop("ranks", debts.ranks)
-    listed = claim_list(banks, debts.debtors, debts.creditors, debts.amounts, ranks)
-    options |= {"external_assets": assets, "external_liabilities": outside}
-    terms = read_terms(banks, listed, options)
-    for alarm in alarms:
-        warnings.warn(alarm, InputWarning, stacklevel=3)
-    return dataclasses.replace(terms, notes=(*notes, *alarms), rest_of_world=added)
+
+
+def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
+    """See `Network.from_balance_sheets`. `given` has the keywords that the user set."""
+    options = dict(given)
+    reading = _reading(options)
+    if claims is not None:
+        _refuse_idle(options, False)
+    found = _sources(table, claims, options, reading)
+    sheets, estimated = found.sheets, found.claims is None
+    _refuse_idle(options, estimated)
+    for role, values in sheets.columns.items():
+        sheets.banks.numbers(values, role, low=-LARGEST)
+        if role in RATES and options.setdefault(role, values) is not values:
+            raise InputError(f"{role} is given both as a column and as an option")
+    estimator = {name: options[name] for name in _ESTIMATOR if name in options}
+    if found.claims is None:
+        banks, inside, debts = _estimated(sheets, options.get("balance"), estimator, reading)
+    else:
+        banks, (inside, debts) = (
+            sheets.banks,
+            _given(found, found.claims, options.get("claims_unit"), reading),
+        )
+    _warn_of_idle(found, estimator, reading)
+    assets, outside = reconcile.external_amounts(sheets, inside, estimated, reading)
+    if added := len(banks) > len(sheets.banks):
+        assets, outside = np.append(assets, 2 * inside[INTERBANK[1]][-1]), np.append(outside, 0)
+        options = _with_rest_of_world(options, sheets.banks)
+    reconcile.check_solvent(
+        banks, assets + inside[INTERBANK[0]], outside + inside[INTERBANK[1]], reading
+    )
+    if "ranks" in options:
+        listed = debts.listed
+        debts = claim_list(
+            banks, listed.debtors, listed.creditors, listed.amounts.floats, options["ranks"]
+        )
+    terms = read_terms(
+        banks, debts, options | {"external_assets": assets, "external_liabilities": outside}
+    )
+    lacks = ""
+    if sheets.form == ("capital",):
+        lacks = (
+            "the balance sheets give only capital. Clearing also needs total_assets or "
+            f"external_assets; name that column with {name_columns()}"
+        )
+        reading.note(
+            "Only capital and claims are known: enough to value claims, but not to clear them."
+        )
+    for warning in reading.warnings:
+        warn(warning)
+    terms = dataclasses.replace(
+        terms,
+        notes=(*reading.notes, *reading.warnings),
+        rest_of_world=len(banks) - 1 if added else None,
+        estimated=estimated,
+        lacks=lacks,
+    )
+    return Assembled(terms, found.table)

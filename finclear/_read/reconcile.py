@@ -5,15 +5,18 @@ import numpy as np
 from .._base.banks import Banks
 from .._base.checks import listing
 from .._base.errors import InputError
+from .._base.spelling import advice
 from .._base.types import Array
 from .._kernels.equations import FLOATS
-from .._present.text import in_full
+from .._present.text import in_full, percent
 from .._reconstruct.estimate import BALANCED
-from .claims import ReadClaims
-from .sheets import INTERBANK, Sheets
+from .claim_lists import ReadClaims
+from .forms import INTERBANK, Sheets
+from .reading import Reading
 
 POLICIES = ("scale-assets", "scale-liabilities", "rest-of-world")
 REST_OF_WORLD = "Rest of world"
+_THIN = 0.002  # no banking system has so little capital, as a share of its assets
 
 
 def sums_of(claims: ReadClaims, count: int) -> dict[str, Array]:
@@ -34,7 +37,7 @@ def compare_sums(
     sums: dict[str, Array],
     rows: str | None,
     unit: float | None,
-    warnings: list[str],
+    reading: Reading,
 ) -> None:
     """Refuse claims that are turned over or in another unit, and warn of other mismatches.
 
@@ -50,7 +53,11 @@ def compare_sums(
     faults, best = [], sums
     if straight > 0.02 and crossed < min(0.1, straight / 4):
         other = "creditors" if rows == "debtors" else "debtors"
-        fix = f"give --rows {other}" if rows else "swap the debtor and creditor columns"
+        fix = (
+            f"give {advice(f'--rows {other}', 'rows=')}"
+            if rows
+            else "swap the debtor and creditor columns"
+        )
         faults, best = [f"they fit when transposed, so {fix}"], turned
     ratios = [sheets.columns[r].sum() / best[r].sum() for r in roles if best[r].any()]
     closest = min(ratios, key=lambda ratio: abs(np.log(ratio or 1e-300)), default=1)
@@ -60,7 +67,7 @@ def compare_sums(
         faults.append(
             f"they are off by a factor of {float(f'{closest:.2g}'):g}. If one unit of the "
             f"claims is {factor:g} in the balance sheets, give --claims-unit {factor:g}; "
-            "if they are right as they stand, --claims-unit 1"
+            f"if they are right as they stand, {advice('--claims-unit 1', 'claims_unit=')}"
         )
     if faults:
         raise InputError(
@@ -72,14 +79,18 @@ def compare_sums(
         off = gap > 0.01 * np.maximum(reported, summed) + 1e-4 * reported.mean()
         if off.any():
             worst = int(np.argmax(gap * off))
-            warnings.append(
+            share = summed.sum() / reported.sum() if reported.any() else 1
+            cover = f" They cover only {percent(share, 3)} of the reported total." * bool(
+                share < 0.9
+            )
+            reading.warn(
                 f"The claims differ from {role} by over 1% for {off.sum():,} banks, most for "
                 f"{sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
-                f"{in_full(reported[worst])} reported. The claims were used."
+                f"{in_full(reported[worst])} reported.{cover} The claims were used."
             )
 
 
-def balanced(sheets: Sheets, policy: str | None, notes: list[str]) -> dict[str, Array]:
+def balanced(sheets: Sheets, policy: str | None, reading: Reading) -> dict[str, Array]:
     """Interbank totals to estimate claims from, with one more bank if that is the `policy`."""
     sides = {role: sheets.columns[role] for role in INTERBANK}
     assets, debts = (float(column.sum()) for column in sides.values())
@@ -87,7 +98,7 @@ def balanced(sheets: Sheets, policy: str | None, notes: list[str]) -> dict[str, 
         return sides
     start = f"Interbank assets add up to {in_full(assets)} and liabilities to {in_full(debts)}"
     if policy == "rest-of-world":
-        notes.append(
+        reading.note(
             f"{start}. A bank {REST_OF_WORLD!r}, which never fails, makes up the difference."
         )
         extra = (max(debts - assets, 0), max(assets - debts, 0))
@@ -97,7 +108,7 @@ def balanced(sheets: Sheets, policy: str | None, notes: list[str]) -> dict[str, 
     )
     if old == 0:
         raise InputError(f"{role} are all zero and cannot be scaled; use rest-of-world")
-    notes.append(
+    reading.note(
         f"{start}. All {role} were scaled by {new / old:.6g}; totals and capital are kept."
     )
     return {**sides, role: sides[role] * (new / old)}
@@ -115,37 +126,87 @@ def _residual(banks: Banks, side: str, total: Array, inside: Array) -> tuple[Arr
     return np.where(left > 1e-14 * total, left, 0), "; ".join(faults)
 
 
+def _check_identity(sheets: Sheets, reading: Reading) -> tuple[str, ...]:
+    """Hold the totals against each other, and return the form to use."""
+    banks, columns, form = sheets
+    if not {"total_assets", "total_liabilities"} <= columns.keys():
+        return form
+    assets, debts = columns["total_assets"], columns["total_liabilities"]
+    capital, by_debts = columns.get("capital"), "total_liabilities" in form
+    if by_debts and assets.any() and (np.abs(assets - debts) <= 1e-6 * assets).all():
+        why = "Total liabilities equal total assets for every bank, so they may include equity"
+        if capital is not None and capital.any() and "total_liabilities" not in reading.named:
+            reading.warn(f"{why}. Capital was used in their place.")
+            return "total_assets", "capital"
+        reading.warn(
+            f"{why}. As read, every bank has zero capital, and any loss makes it fail. Name the "
+            f"column of equity with {advice('--column capital=HEADER', 'columns=')}."
+        )
+    elif capital is not None and (off := np.abs(assets - debts - capital) > 1e-3 * assets).any():
+        chosen = bool(set(form) & reading.named.keys() - {"total_assets"})
+        one = chosen and not {"capital", "total_liabilities"} <= reading.named.keys()
+        (reading.note if one else reading.warn)(
+            f"Total assets are not total liabilities plus capital for "
+            f"{listing(banks.named(np.flatnonzero(off)))}. "
+            + ("The liabilities were used." if by_debts else "Capital was used.")
+        )
+    return form
+
+
+def _check_capital(sheets: Sheets, reading: Reading) -> None:
+    """Capital that is tiny beside the assets, and alike for banks of any size, is a ratio."""
+    capital, assets = (sheets.columns.get(role) for role in ("capital", "total_assets"))
+    if capital is None or assets is None or "capital" not in sheets.form or not capital.all():
+        return
+    if (np.abs(capital) < _THIN * assets).all() and np.abs(capital).max() <= 100:
+        reading.warn(
+            f"Capital is under {percent(_THIN)} of total assets for every bank. If it is a ratio, "
+            "or in another unit, the results are wrong: it was read as an amount."
+        )
+
+
 def external_amounts(
-    sheets: Sheets, inside: dict[str, Array], estimated: bool, warnings: list[str]
+    sheets: Sheets, inside: dict[str, Array], estimated: bool, reading: Reading
 ) -> tuple[Array, Array]:
     """External assets and liabilities, given the interbank amounts `inside` the network."""
-    banks, columns = sheets
+    banks, form = sheets.banks, _check_identity(sheets, reading)
+    _check_capital(sheets._replace(form=form), reading)
     held, owed = (inside[role][: len(banks)] for role in INTERBANK)
-    if "external_assets" in columns:
-        assets, debts = columns["external_assets"], columns["external_liabilities"]
-        if not estimated:
-            return assets, debts
-        # Only what a balancing policy moved inside comes out of the external amounts.
-        moved = (held - columns[INTERBANK[0]], owed - columns[INTERBANK[1]])
-        if (assets >= moved[0]).all() and (debts >= moved[1]).all():
-            return assets - moved[0], debts - moved[1]
-        assets, debts = assets + columns[INTERBANK[0]], debts + columns[INTERBANK[1]]
-    else:
-        assets = columns["total_assets"]
-        debts = columns.get("total_liabilities", assets - columns.get("capital", 0))
-        off = np.abs(assets - debts - columns.get("capital", assets - debts)) > 1e-3 * assets
-        if off.any():
-            warnings.append(
-                f"Total assets are not total liabilities plus capital for "
-                f"{listing(banks.named(np.flatnonzero(off)))}. The liabilities were used."
-            )
-    sides = (_residual(banks, "assets", assets, held), _residual(banks, "liabilities", debts, owed))
-    if faults := "; ".join(fault for _, fault in sides if fault):
-        raise InputError(faults + ("" if estimated else ". Check the claims' unit and direction"))
-    return sides[0][0], sides[1][0]
+    given = {role: sheets.columns[role] for role in form}
+    if form == ("capital",):  # the smallest balance sheets that have this capital
+        net = given["capital"] + owed - held
+        return np.maximum(net, 0), np.maximum(-net, 0)
+    if form == ("external_assets",):
+        given["external_liabilities"] = np.zeros(len(banks))
+        reading.note("No column gives outside debt or capital, so outside debt is zero.")
+    totals, outside = {}, {}
+    for side, role, interbank in zip(
+        ("assets", "liabilities"), INTERBANK, (held, owed), strict=True
+    ):
+        if f"external_{side}" in given:
+            # Only what a balancing policy moved inside comes out of the external amounts.
+            reported = sheets.columns[role] if estimated else interbank
+            outside[side] = given[f"external_{side}"] - (interbank - reported)
+            totals[side] = given[f"external_{side}"] + reported
+        elif f"total_{side}" in given:
+            totals[side] = given[f"total_{side}"]
+    if "capital" in given and "assets" in totals:
+        totals["liabilities"] = totals["assets"] - given["capital"]
+    elif "capital" in given:
+        totals["assets"] = totals["liabilities"] + given["capital"]
+    faults = []
+    for side, interbank in (("assets", held), ("liabilities", owed)):
+        if side not in outside or (outside[side] < 0).any():
+            outside[side], fault = _residual(banks, side, totals[side], interbank)
+            faults += [fault] if fault else []
+    if faults:
+        raise InputError(
+            "; ".join(faults) + ("" if estimated else ". Check the claims' unit and direction")
+        )
+    return outside["assets"], outside["liabilities"]
 
 
-def check_solvent(banks: Banks, assets: Array, debts: Array, warnings: list[str]) -> None:
+def check_solvent(banks: Banks, assets: Array, debts: Array, reading: Reading) -> None:
     """Warn of banks that owe more than they have even if every claim is paid."""
     if failed := banks.named(np.flatnonzero(assets < debts * (1 - FLOATS.tie))):
-        warnings.append(f"In default before any shock, even if paid in full: {listing(failed)}.")
+        reading.warn(f"In default before any shock, even if paid in full: {listing(failed)}.")

@@ -5,32 +5,26 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .._base.checks import listing
 from .._base.errors import InputError
-from .._base.types import Label
-from .cells import Grid
+from .._base.spelling import advice
+from .._base.types import Array, Label
+from .grid import BadCell, Grid
+from .units import CURRENCY, currency_code
 
-_MISSING = {
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "-",
-    "–",
-    "—",
-    ".",
-    "..",
-    "...",
-    "…",
-}
+_MISSING = frozenset(
+    ["na", "n/a", "n.a.", "n.a", "nan", "null", "none", "#n/a", *"-–—.…", "..", "..."]
+)
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_CURRENCY = re.compile(r"^(-?)(?:[€$£¥]|EUR|USD|GBP|CHF) ?| ?(?:[€$£¥]|EUR|USD|GBP|CHF)$")
+_CURRENCY = re.compile(rf"^(-?)({CURRENCY}) ?| ?({CURRENCY})$")
+_PLAIN = re.compile(r"[\d.eE+\-\n]*", re.ASCII)
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -58,6 +52,13 @@ def _bare(text: str) -> str:
     return _CURRENCY.sub(lambda match: match[1] or "", text)
 
 
+def currency_of(cell: Any) -> str | None:
+    """The currency written with a number."""
+    text = unicodedata.normalize("NFKC", cell).strip("()+-−") if isinstance(cell, str) else ""
+    match = _CURRENCY.search(text)
+    return currency_code(match[2] or match[3]) if match else None
+
+
 def is_missing(cell: Any) -> bool:
     """Whether `cell` is empty or says that its value is not known."""
     return cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING)
@@ -67,7 +68,9 @@ def is_number(cell: Any) -> bool:
     """Whether `cell` is a number under either decimal mark."""
     if not isinstance(cell, str):
         return isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool)
-    return any(style.fullmatch(_bare(cell)) for style in _STYLES.values())
+    return bool(_STYLES["."].fullmatch(cell)) or any(
+        style.fullmatch(_bare(cell)) for style in _STYLES.values()
+    )
 
 
 def _evidence(cells: Iterable[Any]) -> dict[str, str]:
@@ -88,7 +91,10 @@ class NumberReader:
 
     def __init__(self, grid: Grid, used: Iterable[Any], decimal: str | None) -> None:
         """The mark is `decimal` or what the `used` cells show, or else what other cells show."""
-        self._mark = decimal or self._find_mark(grid, _evidence(used))
+        found = {} if decimal else _evidence(used)
+        self.mark = decimal or self._find_mark(grid, found)
+        self.proved = self.mark if decimal or found else None  # unless no cell had a mark
+        self.currencies: dict[str, str] = {}  # each with a cell that has it
 
     @staticmethod
     def _find_mark(grid: Grid, found: dict[str, str]) -> str:
@@ -102,22 +108,26 @@ class NumberReader:
         unclear = found["?"]
         if "," not in unclear and grid.separator in (",", ""):
             return "."
+        grid.load()
         others = set(_evidence(cell for row in grid.rows for cell in row[1:])) - {"?"}
         if len(others) != 1:
             raise InputError(
                 f"{grid.name}: in {unclear!r} the mark could be for decimals or for thousands; "
-                "say which is the decimal mark with --decimal . or --decimal , (decimal= in Python)"
+                "say which is the decimal mark with "
+                f"{advice('--decimal . or --decimal ,', 'decimal=')}"
             )
         return others.pop()
 
     def read(self, cell: Any) -> float | None:
         """The finite number in `cell`, or None if it holds something else."""
         if isinstance(cell, str):
-            style = _STYLES[self._mark]
+            style = _STYLES[self.mark]
             text = cell
             if not (style.fullmatch(text) or style.fullmatch(text := _bare(cell))):
                 return None
-            for mark in (" ", "'", "’", "," if self._mark == "." else "."):
+            if text != cell and (currency := currency_of(cell)):
+                self.currencies.setdefault(currency, cell)
+            for mark in (" ", "'", "’", "," if self.mark == "." else "."):
                 text = text.replace(mark, "")
             value = float(text.replace(",", "."))
         else:
@@ -127,17 +137,27 @@ class NumberReader:
                 return None
         return value if math.isfinite(value) else None
 
-    def require(self, cell: Any, what: str) -> float:
-        """The number in `cell`; `what` names it in the message if there is none."""
-        value = self.read(cell)
-        if value is not None:
-            return value
+    def column(self, cells: list[Any]) -> Array:
+        """The number in each of `cells`, or NaN."""
+        kinds = set(map(type, cells))
+        plain = kinds == {str} and self.mark == "." and _PLAIN.fullmatch("\n".join(cells))
+        if plain or kinds <= {float, int}:
+            with suppress(ValueError, OverflowError):
+                values = np.array(list(map(float, cells)))
+                return np.where(np.isfinite(values), values, np.nan)
+        return np.array([self.read(cell) for cell in cells], float)
+
+    def fault(self, cell: Any) -> str:
+        """What is wrong with a cell that has no number, or a negative one."""
+        if isinstance(cell, BadCell):
+            return f"is {cell}"
         if is_missing(cell):
-            seen = "" if cell is None else f" ({cell!r})"
-            raise InputError(f"{what} is missing{seen}; write 0 if it is zero")
+            return "is missing" + ("" if cell is None else f" ({cell!r})")
+        if (value := self.read(cell)) is not None:
+            return f"is negative: {value:g}"
         other = is_number(cell) and isinstance(cell, str) and ("," in cell or "." in cell)
-        hint = f" with {self._mark!r} as the decimal mark" if other else ""
-        raise InputError(f"{what} is not a finite number{hint}: {str(cell)[:60]!r}")
+        hint = f" with {self.mark!r} as the decimal mark" if other else ""
+        return f"is not a finite number{hint}: {str(cell)[:60]!r}"
 
 
 def header_key(cell: Any) -> str:
@@ -147,6 +167,8 @@ def header_key(cell: Any) -> str:
 
 def label_of(cell: Any, native: bool) -> Label:
     """A bank's label. In a file it is text, and 1, 1.0 and 1.00 are all "1"."""
+    if type(cell) is str and cell.isascii() and cell.isalnum():
+        return cell
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     if native and isinstance(cell, str | int | float | tuple):
@@ -164,31 +186,37 @@ class LabelIndex:
     """Finds banks by their labels as another file may spell them."""
 
     def __init__(self, labels: Sequence[Label]) -> None:
-        self._labels, self.unknown = labels, list[Label]()
+        self._labels = labels
         self._exact = {label_key(label): place for place, label in enumerate(labels)}
         self._seen: dict[Any, int] = {}
-        self._numbered: dict[Decimal, int] = {}  # spreadsheets drop the zeros of 007 and 1.10
+
+    @cached_property
+    def _numbered(self) -> dict[Decimal, int]:
+        """Spreadsheets drop the zeros of 007 and 1.10."""
+        places: dict[Decimal, int] = {}
         for key, place in self._exact.items():
             if re.fullmatch(r"\d+(\.\d+)?", key, re.ASCII):
-                self._numbered[Decimal(key)] = -1 if Decimal(key) in self._numbered else place
+                places[Decimal(key)] = -1 if Decimal(key) in places else place
+        return places
 
-    def find(self, cell: Any) -> int:
-        """The bank's position, or -1, in which case the label is remembered as `unknown`."""
+    def place(self, cell: Any) -> int:
+        """The bank's position, or -1."""
         cell = cell if isinstance(cell, str | float | int) else str(cell)
         if cell not in self._seen:
             key = label_key(cell)
-            number = Decimal(key) if re.fullmatch(r"\d+(\.\d+)?", key, re.ASCII) else Decimal(-1)
-            self._seen[cell] = self._exact.get(key, self._numbered.get(number, -1))
-            if self._seen[cell] < 0:
-                self.unknown.append(label_of(cell, False))
+            self._seen[cell] = self._exact.get(key, -1)
+            if self._seen[cell] < 0 and re.fullmatch(r"\d+(\.\d+)?", key, re.ASCII):
+                self._seen[cell] = self._numbered.get(Decimal(key), -1)
         return self._seen[cell]
 
-    def check(self, name: str) -> None:
-        """Refuse the file `name` if any of its labels was unknown."""
-        if self.unknown:
-            from difflib import get_close_matches
+    def unknown(self, name: str, cells: Iterable[Any]) -> str:
+        """Words on those of `cells` in the file `name` that are no bank; none if all are."""
+        from difflib import get_close_matches
 
-            known = [str(label) for label in self._labels[:5000]]
-            close = get_close_matches(str(self.unknown[0])[:200], known, 1)
-            hint = f"; is {self.unknown[0]!r} meant to be {close[0]!r}?" if close else ""
-            raise InputError(f"{name} names {listing(self.unknown)}, with no balance sheet{hint}")
+        strange = list(dict.fromkeys(label_of(c, False) for c in cells if self.place(c) < 0))
+        if not strange:
+            return ""
+        known = [str(label) for label in self._labels[:5000]]
+        close = get_close_matches(str(strange[0])[:200], known, 1)
+        hint = f"; is {strange[0]!r} meant to be {close[0]!r}?" if close else ""
+        return f"{name} names {listing(strange)}, with no balance sheet{hint}"

@@ -9,13 +9,14 @@ from typing import Any
 
 import jinja2
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import plots
 from .._base.checks import one_number
-from .._base.errors import InputError
+from .._base.errors import InputError, InputWarning
 from .._base.fields import RULES
 from .._base.types import BEST_FIRST, Array, FileName
 from .._base.version import __version__
@@ -37,7 +38,7 @@ MOST_BANKS = 10_000  # the ranking clears the network once for each bank
 def _picture(draw: Callable[..., Any], width: float = 8, height: float = 4) -> str:
     """An SVG as a data address. As an image it can run nothing, and its text stays text."""
     style: Any = {"svg.fonttype": "none", "svg.hashsalt": "finclear"}
-    with mpl.rc_context(style), warnings.catch_warnings():
+    with mpl.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has the fonts
         canvas, file = Figure((width, height), layout="constrained"), io.StringIO()
         draw(ax=canvas.add_subplot())
@@ -53,25 +54,31 @@ def _rate(values: Array) -> str:
 
 
 def _assumptions(network: Network, shock: float) -> list[str]:
-    terms, count = terms_of(network), terms_of(network).real_banks
+    terms, real = terms_of(network), terms_of(network).real_banks
     top = terms.claims.top_rank
     kinds = {
         -np.inf: "before banks",
         np.inf: "after banks",
         top: "equally with the most senior claims",
     }
-    outside = {kinds.get(rank, f"at rank {rank:g}") for rank in terms.external_rank.floats[:count]}
-    rules = {(*RULES, "piecewise")[code].replace("_", " ") for code in terms.rule.codes[:count]}
+    outside = {kinds.get(rank, f"at rank {rank:g}") for rank in terms.external_rank.floats[real]}
+    rules = {(*RULES, "piecewise")[code].replace("_", " ") for code in terms.rule.codes[real]}
     return [
         f"{network.n_banks:,} banks hold {network.n_claims:,} claims on each other, worth "
         f"{figure(network.amounts.sum())}. Amounts are in the unit of the balance sheets.",
         f"The shock cuts every bank's external assets by {percent(shock)}.",
-        f"A bank in default keeps {_rate(network.alpha[:count])} of its external assets and "
-        f"{_rate(network.beta[:count])} of what other banks pay it. The rest is default costs.",
+        f"A bank in default keeps {_rate(network.alpha[real])} of its external assets and "
+        f"{_rate(network.beta[real])} of what other banks pay it. The rest is default costs.",
         f"Outside creditors rank {' or '.join(sorted(outside))}. "
         f"The payment rule within a rank is {' or '.join(sorted(rules))}.",
         *network.notes,
     ]
+
+
+def check_size(net: Network) -> None:
+    """Refuse a network that is too large for a report, before any work is done."""
+    if not 0 < (n := net.n_banks) <= MOST_BANKS:
+        raise InputError(f"a report is for 1 to {MOST_BANKS:,} banks; the network has {n:,}")
 
 
 def report(
@@ -108,8 +115,7 @@ def report(
     """
     check_writable(path)
     n, shock = len(terms_of(net).banks), float(one_number(shock, "shock", high=1).floats)
-    if not 0 < n <= MOST_BANKS:
-        raise InputError(f"a report is for 1 to {MOST_BANKS:,} banks; the network has {n:,}")
+    check_size(net)
     if simulation is None:
         model = LogNormal(volatility=0.02, correlation=0.5)
         simulation = simulate(net, model, scenarios=10_000, seed=0)
@@ -136,12 +142,15 @@ def report(
             for s in BEST_FIRST
         },
     }
+    with warnings.catch_warnings(record=True) as thin:
+        warnings.simplefilter("always", InputWarning)
+        odds = summaries.odds(simulation)
     tables = {
         "outcome": summaries.outcome(explanation),
         "failures": summaries.failures(explanation),
         "losses": explanation.losses.add_suffix(" state"),
         "cliffs": pd.concat(cliffs, names=["event"]),
-        "odds": summaries.odds(simulation),
+        "odds": odds,
         "weakest": summaries.weakest(simulation).head(10),
         "systemic": rank_systemic(net).head(10),
         "bill": summaries.bill(rescues),
@@ -152,6 +161,7 @@ def report(
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title,
+        thin=sorted({str(warning.message) for warning in thin}),
         version=__version__,
         banks=n,
         shock=shock,

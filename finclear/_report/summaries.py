@@ -32,7 +32,9 @@ def failures(explanation: Explanation) -> pd.DataFrame:
     else:
         order = {"direct": 0, "contagion": 1, "least only": 2}
         banks = banks.sort_values("default", key=lambda cause: cause.map(order), kind="stable")
-    return banks.filter(["default", "round", "capital", "recovery_greatest", "recovery_least"])
+    return banks.filter(
+        ["default", "round", "capital", "recovery_greatest", "recovery_least", "near_tie"]
+    )
 
 
 def odds(simulation: Simulation) -> pd.DataFrame:

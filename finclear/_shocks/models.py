@@ -12,7 +12,7 @@ from .._base.checks import as_array, checked, one_number
 from .._base.errors import InputError
 from .._base.types import Array, PerBank
 from .._kernels.jit import compiled
-from .._kernels.shocks import box_muller, log_normal, mix
+from .._kernels.shocks import box_muller, log_normal, mix, project
 
 # A model's parameters in bank order, as plain arrays, and a function that draws its factors.
 Parameters = dict[str, Any]
@@ -69,8 +69,9 @@ def _as_loadings(banks: Banks, correlation: Array) -> Array:
         )
     columns, left, rank = np.zeros_like(correlation), np.ones(len(banks)), 0
     while left.max(initial=0) > 1e-8:
-        pivot, done = left.argmax(), columns[:rank]
-        column = correlation[pivot] - np.einsum("kn,k->n", done, done[:, pivot])
+        pivot, explained = int(left.argmax()), np.empty(len(banks))
+        compiled(project)(columns[:rank], pivot, explained)
+        column = correlation[pivot] - explained
         room = np.sqrt(np.maximum(left, 0))
         columns[rank] = np.clip(column / room[pivot], -room, room)
         left, rank = left - columns[rank] ** 2, rank + 1

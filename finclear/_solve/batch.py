@@ -1,7 +1,7 @@
 """Clearing many scenarios at once."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from .._base.machine import check_memory, thread_count
 from .._base.threads import Team
 from .._base.types import STATES, Array, State
 from .._kernels import lanes
-from .._kernels.jit import compiled
+from .._kernels.jit import can_compile, compiled
 from .._kernels.lanes import Plan, Work
 from .._kernels.vector import DOUBLES, SINGLES
 from .._model.segment_form import books_of, segment_form
@@ -34,6 +34,8 @@ _WINDOW = 2**23  # amounts sorted and cleared between two chances for Ctrl-C
 
 def plan_for(terms: Terms, state: str) -> Plan | None:
     """The plan of vector sweeps that find `state`, if they suit the network."""
+    if not can_compile():
+        return None
     planner = terms.cached("planner", lambda: Planner(segment_form(terms), terms.external()))
     if not planner.usable:
         return None
@@ -88,7 +90,10 @@ class Window:
             run = compiled(lanes.rank_scenarios)
             run(self.external, begin, need, scale, most, stress[begin:end])
 
-        team.run(rank)
+        if can_compile():
+            team.run(rank)
+        else:
+            stress[:] = np.nan
         if np.isnan(stress).any():
             check_range(self.external, name, where, 0, LARGEST)
         order = np.argsort(-stress)  # the slowest first, so that threads finish together
@@ -190,4 +195,7 @@ def clear_many(
     terms = terms_of(net)
     one_of(state, "state", STATES)
     given = scenario_rows(terms, external_assets, "external_assets")
-    return as_clearing(net, solve_many(terms, state, given, threads))
+    found = solve_many(terms, state, given, threads)
+    if is_pandas(external_assets, "DataFrame"):
+        found.names = cast(Any, external_assets).index.tolist()
+    return as_clearing(net, found)

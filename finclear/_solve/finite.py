@@ -1,24 +1,63 @@
-"""Calling the finite method."""
-
-from typing import NamedTuple
+"""Calling the finite method, with rationals as its last resort."""
 
 import numpy as np
 
 from .._base.errors import ConvergenceError
+from .._base.exact import public, rationals
 from .._base.types import Array
-from .._kernels.finite import clear_scenarios
+from .._kernels.finite import Settled, clear_scenarios
 from .._kernels.jit import compiled
-from .._model.segment_form import segment_form
+from .._model.segment_form import SegmentForm, segment_form
 from .._model.terms import Terms
+from .groups import group_of, isolate
 from .solution import Solution
 
+# Beyond these, a dense solve in rationals can take minutes.
+_MOST_EXACT_BANKS, _MOST_EXACT_CLAIMS = 200, 20_000
 
-class Settled(NamedTuple):
-    """Cleared scenarios, one a row."""
 
-    assets: Array
-    near_tie: Array
-    residual: Array
+def _run(
+    form: SegmentForm, state: str, external: Array, floor: Array, given: Array | None = None
+) -> Settled:
+    scenarios, banks = external.shape
+    out = Settled(
+        np.empty_like(external),
+        np.zeros((scenarios, banks), bool),
+        np.empty(scenarios, external.dtype),
+        np.empty(scenarios, np.int64),
+    )
+    given = np.zeros(banks, bool) if given is None else given
+    compiled(clear_scenarios, form.exact)(
+        form.segments, form.tol, state == "least", floor, given, external, out
+    )
+    return out
+
+
+def _with_rationals(
+    terms: Terms, state: str, external: Array, floor: Array, out: Settled
+) -> Settled:
+    """Finish the one scenario in `out`. Each group that floats fail on is cleared exactly."""
+    form, floor = segment_form(terms), floor.copy()
+    given, marks = np.zeros((2, floor.size), bool)
+    assets = np.zeros(floor.size)
+    while (bank := int(out.failed[0])) >= 0:
+        members = group_of(form, bank)
+        paid = np.where(given, floor, np.maximum(form.books.paid(out.assets[0]), floor))
+        part, rounded = isolate(terms, members, external, form.payments(paid))
+        if members.size > _MOST_EXACT_BANKS or part.claims.count > _MOST_EXACT_CLAIMS:
+            raise ConvergenceError(
+                f"floats could not settle the {state} state of the {members.size:,} banks that "
+                f"owe each other around bank {terms.banks.labels[bank]!r}, and that is too many "
+                "to turn to rationals unasked; try clear(..., exact=True)"
+            )
+        exact = solve(
+            part, state, part.external(exact=True), rationals(np.r_[floor[members], 0, 0])
+        )
+        assets[members] = [float(public(value)) for value in exact.assets[:-2]]
+        floor[members] = np.maximum(floor, form.books.paid(assets))[members]
+        given[members], marks[members] = True, rounded
+        out = _run(form, state, external[None], floor, given)
+    return out._replace(assets=np.where(given, assets, out.assets), near_tie=out.near_tie | marks)
 
 
 def settle_scenarios(
@@ -26,26 +65,19 @@ def settle_scenarios(
 ) -> Settled:
     """Clear each row of `external`, in its number type. Banks pay at least their `floor`."""
     form = segment_form(terms, external.dtype == object)
-    scenarios, banks = external.shape
-    out = Settled(
-        np.empty_like(external),
-        np.zeros((scenarios, banks), bool),
-        np.empty(scenarios, external.dtype),
-    )
-    floor = form.zeros(banks) if floor is None else floor
-    failed = compiled(clear_scenarios, form.exact)(
-        form.segments, form.tol, state == "least", floor, external, *out
-    )
-    if failed >= 0:
-        raise ConvergenceError(
-            f"floats could not settle the {state} state of this network; try clear(..., exact=True)"
-        )
+    floor = form.zeros(external.shape[1]) if floor is None else floor
+    out = _run(form, state, external, floor)
+    for row in np.flatnonzero(out.failed >= 0):
+        unfinished = Settled(*(part[row : row + 1] for part in out))
+        finished = _with_rationals(terms, state, external[row], floor, unfinished)
+        for part, value in zip(out, finished, strict=True):
+            part[row] = value[0]
     return out
 
 
 def solve(terms: Terms, state: str, external: Array, floor: Array | None = None) -> Solution:
     """One scenario, in the number type of `external`. Banks pay at least their `floor`."""
-    assets, near_tie, residual = settle_scenarios(terms, state, external[None], floor)
+    assets, near_tie, residual, _ = settle_scenarios(terms, state, external[None], floor)
     books = segment_form(terms, external.dtype == object).books
     label = state if floor is None else "between"
     return Solution(terms, books, label, assets[0], near_tie[0], residual[0], external)

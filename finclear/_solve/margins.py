@@ -22,6 +22,10 @@ CLAIM_ROUNDINGS = 8
 # slope (2), and under a linked rule times its weight and added (3). That is 11; the rest covers
 # the doubles from which the singles are made.
 OTHER_ROUNDINGS = 16
+# A deficit in doubles, in roundings of the bank's size: its debts, dues and cash as given and as
+# summed (5), their differences (2), alpha and beta as given and multiplied (4), the constant
+# `fixed` (5), the two additions (2), less junior debts (3), and times the slope (3).
+DEFICIT_ROUNDINGS = 24
 
 
 def sum_depth(claims: Array, dense: bool) -> Array:
@@ -48,4 +52,4 @@ def own_noise(depth: Array, due: Array) -> Array:
 
 def deficit_noise(size: Array) -> Array:
     """The most that doubles change a deficit, given the loss; its terms are within `size`."""
-    return np.asarray(ROUNDOFF * CLAIM_ROUNDINGS * size)
+    return np.asarray(ROUNDOFF * DEFICIT_ROUNDINGS * size)

@@ -1,5 +1,6 @@
 """The result of clearing a network."""
 
+import dataclasses
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -57,8 +58,7 @@ class Clearing(ShownAsTable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         found = self._solution
-        parts = (found.assets, found.marks, found.residual, found.external, self.trace)
-        return Clearing, (self.network, self.state, *parts)
+        return as_clearing, (self.network, dataclasses.replace(found), self.trace)
 
     @cached_property
     def assets(self) -> Array:
@@ -112,7 +112,8 @@ class Clearing(ShownAsTable):
         Returns
         -------
         DataFrame
-            A row a bank, or for a batch a row for each scenario and bank.
+            A row a bank, or for a batch a row for each scenario and bank. Scenarios that came as a
+            DataFrame keep its index.
 
         Examples
         --------
@@ -125,7 +126,9 @@ class Clearing(ShownAsTable):
 
         index: Any = bank_index(self.network.labels)
         if self._solution.assets.ndim == 2:
-            scenarios = pd.RangeIndex(len(self._solution.assets), name="scenario")
+            names = self._solution.names
+            names = range(len(self._solution.assets)) if names is None else names
+            scenarios = pd.Index(names, name="scenario", tupleize_cols=False)
             index = pd.MultiIndex.from_product([scenarios, index])
         fields = ("assets", "paid", "shortfall", "defaulted", "equity", "recovery", "near_tie")
         return pd.DataFrame({name: getattr(self, name).ravel() for name in fields}, index=index)

@@ -1,5 +1,6 @@
 """What a solver returns, in the kernels' number types. `Clearing` shows it to users."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.machine import check_memory
-from .._base.types import Array
+from .._base.types import Array, Label
 from .._model.books import Books
 from .._model.segment_form import segment_form
 from .._model.terms import Terms
@@ -24,6 +25,7 @@ class Solution:
     marks: Array | dict[int, Array]  # near ties; for a batch, only the scenarios that have any
     residual: Any
     external: Array  # empty for a batch
+    names: Sequence[Label] | None = None  # of a batch's scenarios
 
     @property
     def exact(self) -> bool:

@@ -19,6 +19,7 @@ from .._solve.batch import clear_many, solve_many
 from .._solve.finite import solve
 
 _PRECISION = 1e-10  # relative; near ties begin at about 1e-12 of a bank's debts
+_ASIDE = 1e-7  # a cliff is itself a tie, so others are looked for this far to either side
 
 
 def sweep(net: Network, shocks: ArrayLike | None = None) -> pd.DataFrame:
@@ -72,11 +73,14 @@ def _threshold(terms: Terms, state: str, harmful: Callable[[Array], Any]) -> dic
     def failed(shock: float) -> Array:
         return solve(terms, state, shocked(terms, shock)).defaulted
 
+    def tied(*shocks: float) -> bool:
+        return any(solve(terms, state, shocked(terms, s)).near_tie.any() for s in shocks)
+
     safe, fatal, before, after = 0.0, 1.0, failed(0), failed(1)
     if harmful(before):
         fatal, before, after = 0.0, np.zeros_like(before), before
     elif not harmful(after):
-        return {"shock": np.nan, "defaults": int(after.sum()), "failing": ()}
+        return {"shock": np.nan, "defaults": int(after.sum()), "failing": (), "near_tie": tied(1)}
     while fatal - safe > _PRECISION * fatal + 1e-15:
         middle = (safe + fatal) / 2
         if harmful(outcome := failed(middle)):
@@ -84,7 +88,8 @@ def _threshold(terms: Terms, state: str, harmful: Callable[[Array], Any]) -> dic
         else:
             safe, before = middle, outcome
     failing = terms.banks.named(np.flatnonzero(after & ~before))
-    return {"shock": fatal, "defaults": int(after.sum()), "failing": failing}
+    near_tie = tied(max(safe - _ASIDE, 0), min(fatal + _ASIDE, 1))
+    return {"shock": fatal, "defaults": int(after.sum()), "failing": failing, "near_tie": near_tie}
 
 
 def reverse_stress(
@@ -103,8 +108,8 @@ def reverse_stress(
     -------
     DataFrame
         A row a state: the `shock`, found to a relative 1e-10 and NaN if even the loss of all
-        external assets is not enough; the `defaults` under it; and the banks `failing` at just
-        that shock.
+        external assets is not enough; the `defaults` under it; the banks `failing` at just that
+        shock; and `near_tie`, if rounding could move the cliff by over 1e-7.
 
     Raises
     ------

@@ -24,8 +24,8 @@ class Ensemble(ShownAsTable):
     Attributes
     ----------
     draws : DataFrame
-        A row a network: its `seed` for `estimate_claims`, its links, and each state's defaults
-        and shortfall.
+        A row a network: its `seed` for `estimate_claims`, its links, each state's defaults
+        and shortfall, and `near_tie`.
     banks : DataFrame
         The share of the networks in which each bank defaults, for each state.
     """
@@ -36,7 +36,7 @@ class Ensemble(ShownAsTable):
     @property
     def spread(self) -> pd.DataFrame:
         """The mean, the extremes and some quantiles of `draws`."""
-        table = self.draws.drop(columns="seed").describe([0.05, 0.5, 0.95])
+        table = self.draws.drop(columns=["seed", "near_tie"]).describe([0.05, 0.5, 0.95])
         return table.drop(["count", "std"]).rename_axis("statistic")
 
     def __repr__(self) -> str:
@@ -98,11 +98,13 @@ def ensemble(
         ranks = np.full(debtors.size, terms.claims.top_rank)
         drawn = ClaimList(debtors, creditors, Numbers(matrix[debtors, creditors]), ranks)
         row, redrawn = {"seed": own, "links": debtors.size}, replace(terms, claims=drawn)
+        tied = False
         for state in BEST_FIRST:
             result = solve(redrawn, state, external)
             failures[state] += result.defaulted
             row[f"defaults_{state}"] = result.defaulted.sum()
             row[f"shortfall_{state}"] = result.shortfall.sum()
-        rows.append(row)
+            tied |= bool(result.near_tie.any())
+        rows.append(row | {"near_tie": tied})
     banks = pd.DataFrame(failures, index=bank_index(net.labels)) / len(rows)
     return Ensemble(pd.DataFrame(rows).rename_axis("draw"), banks)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._base.errors import ConvergenceError
 from .._base.types import Array, PerBank
-from .._model.segment_form import books_of, segment_form
+from .._model.segment_form import blur_of, books_of
+from .._model.terms import Terms
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, bank_index
 from .._present.text import figure
@@ -19,6 +19,7 @@ from . import rescue_bound
 
 _TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
 _BISECTIONS = 44
+_CUSHION_GROWTH = 4  # for a bank that is still on a tie, as it can be behind a slow leak
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,18 +80,33 @@ def _gaps(result: Solution) -> Array:
     return np.where(result.defaulted, result.books.required - result.external - result.receipts, 0)
 
 
-def _unblock(stuck: Solution, cushion: Array) -> Array:
-    """More cash, given to the banks that lack least until all are solvent."""
-    extra, result = np.zeros(cushion.size), stuck
-    while (failed := np.flatnonzero(result.defaulted)).size:
+def _cushion(terms: Terms) -> Array:
+    """Cash that lifts a bank from the line of solvency to beyond its tie band."""
+    books = books_of(terms)
+    return 3 * books.tol.tie * (books.required + books.due * (books.required == 0)) + 2 * blur_of(
+        terms
+    )
+
+
+def _unsafe(result: Solution) -> Array:
+    """The banks in default or, if there are none, those that rounding may have saved."""
+    return np.flatnonzero(result.defaulted if result.defaulted.any() else result.near_tie)
+
+
+def _unblock(stuck: Solution) -> Array:
+    """More cash, given to the banks that lack least until all are solvent, and on no tie."""
+    extra, result, cushion = np.zeros(stuck.assets.size), stuck, _cushion(stuck.terms)
+    while (failed := _unsafe(result)).size:
         gaps = _gaps(result)
         cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // 100]]
+        cheapest = cheapest if result.defaulted.any() else failed
         extra[cheapest] += gaps[cheapest] + cushion[cheapest]
-        result = solve(stuck.terms, "least", stuck.external + extra)
+        cushion[cheapest] *= _CUSHION_GROWTH
+        result = solve(stuck.terms, stuck.state, stuck.external + extra)
     return extra
 
 
-def _trim(stuck: Solution, extra: Array, cushion: Array) -> Array:
+def _trim(stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     terms, extra = stuck.terms, extra.copy()
     budget = min(3000, _TRIM_WORK // (1 + terms.claims.count))
@@ -98,28 +114,29 @@ def _trim(stuck: Solution, extra: Array, cushion: Array) -> Array:
     def works(bank: int, amount: float) -> bool:
         nonlocal budget
         budget -= 1
-        trial = stuck.external + extra
-        trial[bank] = stuck.external[bank] + amount
-        return not solve(terms, "least", trial).defaulted.any()
+        trial = extra.copy()
+        trial[bank] = amount
+        return _unsafe(solve(terms, "least", stuck.external + trial)).size == 0
 
     for bank in np.argsort(-extra)[: np.count_nonzero(extra)]:
         if budget <= 0:
             break
         if works(bank, 0):
             extra[bank] = 0
-        elif works(bank, extra[bank] * (1 - 1e-6)):
+        elif works(bank, extra[bank] * (1 - 1e-8)):
             low, high = 0.0, extra[bank]
             for _ in range(min(_BISECTIONS, max(budget, 0))):
                 middle = (low + high) / 2
                 low, high = (low, middle) if works(bank, middle) else (middle, high)
-            extra[bank] = min(extra[bank], high + cushion[bank])
+            extra[bank] = high
     return extra
 
 
 def _verified(net: Network, state: str, external: Array, cash: Array, bound: float) -> Rescue:
-    after = solve(terms_of(net), state, external + cash)
-    if after.defaulted.any():
-        raise ConvergenceError(f"floats could not verify a rescue of the {state} state")
+    """The rescue, cleared as its user would clear it, and topped up if that sum rounds short."""
+    terms = terms_of(net)
+    while _unsafe(after := solve(terms, state, external + cash)).size:
+        cash = cash + _unblock(after)
     cost, size = float(cash.sum()), after.books.size(external)
     meets = cost - bound <= 1e-9 * cost + 1e-10 * size[cash > 0].sum()
     series = pd.Series(cash, bank_index(net.labels), name="injection")
@@ -159,13 +176,13 @@ def rescue(net: Network, *, shock: PerBank = 0) -> Rescues:
     """
     terms = terms_of(net)
     external, books = shocked(terms, shock), books_of(terms)
-    cushion = 3 * books.tol.tie * books.debts + 2 * segment_form(terms).segments.blur
     lacks = np.where(books.fails_directly(external), -books.capital(external), 0)
-    cash, bound = lacks + cushion * (lacks > 0), float(lacks.sum())
+    cash, bound = lacks + _cushion(terms) * (lacks > 0), float(lacks.sum())
     greatest = _verified(net, "greatest", external, cash, bound)
+    cash = greatest.injections.to_numpy()
     stuck = solve(terms, "least", external + cash)
+    cash = cash + _trim(stuck, _unblock(stuck))
     if stuck.defaulted.any():
-        cash = cash + _trim(stuck, _unblock(stuck, cushion), cushion)
         bound += max(
             rescue_bound.first_step(stuck, _gaps(stuck)), rescue_bound.best_order(stuck), 0
         )

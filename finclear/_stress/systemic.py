@@ -50,7 +50,8 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
         A row a bank, the most harmful first. For each state: the *other* banks that it brings
         down and the shortfall that it adds, its own included. `debt_rank` is the measure of
         Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012): the share of the other banks'
-        capital that its default puts at risk, weighted by their interbank assets.
+        capital that its default puts at risk, weighted by their interbank assets. `near_tie`
+        says that rounding could have changed the row.
 
     Raises
     ------
@@ -72,19 +73,20 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
     external, n = shocked(terms, shock), net.n_banks
     due, impact = books_of(terms).due, _impact(terms, external)
     bases = [solve(terms, state, external) for state in BEST_FIRST]
-    banks = np.arange(terms.real_banks)
+    banks = terms.real_banks
     parts = []
     for some in np.array_split(banks, 1 + n * n // 2**22):
         start = np.zeros((some.size, n))
         start[np.arange(some.size), some] = 1
-        columns = {}
+        columns = {"near_tie": np.zeros(some.size, bool)}
         for base in bases:
             result = solve_many(terms, base.state, external * (1 - start))
             felled = result.defaulted & ~base.defaulted & (start == 0)
             columns[f"defaults_{base.state}"] = felled.sum(axis=1)
             columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
+            columns["near_tie"] |= (result.near_tie | base.near_tie).any(axis=1)
         columns["debt_rank"] = _debt_rank(impact, due / (due.sum() or 1), start)
         parts.append(pd.DataFrame(columns, index=bank_index(terms.banks.named(some))))
     keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
     table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")
-    return table[[*keys, "shortfall_least", "debt_rank"]]
+    return table[[*keys, "shortfall_least", "debt_rank", "near_tie"]]

@@ -26,11 +26,11 @@ def install(tmp_path):
     return tmp_path
 
 
-def cache_hits(folder, home):
+def cache_hits(folder, home, script=SCRIPT):
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     env.update(HOME=str(home), XDG_CACHE_HOME=str(home / "cache"))
     answer, hits = subprocess.check_output(
-        [sys.executable, "-c", SCRIPT], cwd=folder, env=env
+        [sys.executable, "-c", script], cwd=folder, env=env
     ).split()
     assert int(answer) == 2
     return int(hits)
@@ -49,3 +49,17 @@ def test_an_install_folder_that_cannot_be_written(install):
     blocked.write_text("")  # a file in its place stops even root
     assert [cache_hits(install, install / "home") for _ in range(2)] == [0, 1]
     assert [cache_hits(install, blocked) for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_cut_entry_is_compiled_again(install, kept):
+    cache_hits(install, install)
+    (entry,) = install.rglob("*.nbc")
+    entry.write_bytes(entry.read_bytes()[: int(kept * entry.stat().st_size)])
+    assert [cache_hits(install, install) for _ in range(2)] == [0, 1]
+
+
+def test_an_upgrade_under_a_running_program_leaves_no_stale_code(install):
+    upgrade = "import pathlib; p = pathlib.Path(layout.__file__); p.write_text(p.read_text() + '#')"
+    script = SCRIPT.replace("kernel, held", f"{upgrade}\nkernel, held")
+    assert [cache_hits(install, install, script), cache_hits(install, install)] == [0, 0]

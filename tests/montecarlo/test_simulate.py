@@ -13,6 +13,7 @@ import finclear as fc
 from finclear._cli.demo import demo_network
 from finclear._kernels.jit import compiled
 from finclear._kernels.shocks import box_muller, log_normal
+from finclear._montecarlo.job import Job
 
 from ..support import STATES, by_bank, network
 
@@ -45,7 +46,9 @@ def test_statistics_are_those_of_the_cleared_scenarios(rates):
 
     def check(got, error, values):
         assert got == pytest.approx(values.mean(axis=0), rel=1e-7)
-        assert error == pytest.approx(values.std(axis=0, ddof=1) / len(values) ** 0.5, rel=1e-6)
+        usual = values.std(axis=0, ddof=1) / len(values) ** 0.5
+        assert np.all(error > 0)  # even of what was never seen
+        assert error * (usual > 1e-15) == pytest.approx(usual, rel=1e-6)
 
     for result in results:
         summary, total = getattr(run, result.state), result.shortfall.sum(axis=1)
@@ -189,7 +192,7 @@ def test_memory_does_not_grow_with_the_scenarios():
     assert peaks[2] < 1.2 * peaks[1]
 
 
-def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
+def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch):
     calls, path = [], tmp_path / "run.npz"
 
     def shocks(rng, count):
@@ -213,9 +216,10 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
         with pytest.raises(fc.InputError, match=f"other settings: {name}"):
             fc.simulate(net, model, **options | change)
     assert path.read_bytes() == saved
-    before = len(calls)
+    cleared, batches = [], Job.batches
+    monkeypatch.setattr(Job, "batches", lambda *args: cleared.append(args[1]) or batches(*args))
     resumed = fc.simulate(NET, shocks, **options)
-    assert sum(calls[before:]) < 60_000
+    assert cleared[0] > 0  # the first block is drawn again, to vouch for it, but not cleared
     assert_same(resumed, fc.simulate(NET, shocks, scenarios=60_000, seed=1))
     assert_same(resumed, fc.Simulation.load(path))
     assert [file.name for file in tmp_path.iterdir()] == ["run.npz"]

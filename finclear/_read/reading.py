@@ -1,0 +1,56 @@
+"""The options of one reading of files, and what it had to assume."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .._base.errors import InputError
+
+MISSING, NEGATIVE = ("drop", "zero"), ("drop", "reverse")
+_SHOWN = 8  # faults in one message
+
+
+@dataclass
+class Reading:
+    """Options are as in `Network.from_balance_sheets`."""
+
+    named: Mapping[str, str] = field(default_factory=dict)  # headers, by role
+    decimal: str | None = None
+    encoding: str | None = None
+    missing: str | None = None
+    negative: str | None = None
+    keep_sums: bool = False
+    notes: list[str] = field(default_factory=list)  # what was understood
+    warnings: list[str] = field(default_factory=list)  # what could change the answer
+    read_text: bool = False  # some file was text, so `encoding` had a use
+
+    def note(self, text: str) -> None:
+        """Say what was understood."""
+        self.notes += [] if text in self.notes else [text]
+
+    def warn(self, text: str) -> None:
+        """Say what was guessed, adjusted or ignored."""
+        self.warnings += [] if text in self.warnings else [text]
+
+
+class Faults:
+    """All that is wrong with one file, for one short message."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, list[str]] = {}
+
+    def add(self, text: str, remedy: str = "") -> None:
+        """Record a fault. Those with the same `remedy` are of one kind."""
+        self._kinds.setdefault(remedy, []).append(text)
+
+    def check(self) -> None:
+        """Raise them, if there are any."""
+        lines, count = [], sum(map(len, self._kinds.values()))
+        for remedy, texts in self._kinds.items():
+            most = max(2, _SHOWN // len(self._kinds))
+            lines += texts[:most]
+            lines += [f"... and {len(texts) - most:,} more like these"] if texts[most:] else []
+            lines += [remedy] if remedy else []
+        if count == 1:
+            raise InputError(". ".join(lines))
+        if count:
+            raise InputError("\n  ".join([f"{count:,} faults:", *lines]))

@@ -1,0 +1,42 @@
+"""Dask clusters that grow, stand empty or vanish."""
+
+import threading
+
+import pytest
+from distributed import Client, LocalCluster
+
+import finclear as fc
+
+from .test_simulate import MODEL, NET, assert_same
+
+LOCAL = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "processes": False,
+}
+LOCAL |= {"protocol": "tcp://"}
+
+
+def test_workers_that_join_later_are_used(caplog):
+    with (
+        LocalCluster(n_workers=0, **LOCAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        sent, submit = [], client.submit
+        client.submit = lambda *args, **options: sent.append(submit(*args, **options)) or sent[-1]
+        threading.Timer(1, cluster.scale, [3]).start()
+        run = fc.simulate(NET, MODEL, scenarios=2_000_000, seed=0, executor=client)
+        assert len({worker for held in client.who_has(sent).values() for worker in held}) > 1
+    assert "no workers" in caplog.text
+    assert_same(run, fc.simulate(NET, MODEL, scenarios=2_000_000, seed=0))
+
+
+def test_a_lost_scheduler_names_the_checkpoint(tmp_path):
+    options = {"scenarios": 10**9, "seed": 0, "checkpoint": tmp_path / "run.npz"}
+    with LocalCluster(n_workers=1, **LOCAL) as cluster:
+        client = Client(cluster.scheduler_address, set_as_default=False, timeout=2)
+        threading.Timer(2, cluster.sync, [cluster.scheduler.close]).start()
+        with pytest.raises(ConnectionError, match=r"scheduler was lost.*run\.npz"):
+            fc.simulate(NET, MODEL, executor=client, **options)
+        client.close()
