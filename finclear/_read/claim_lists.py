@@ -133,7 +133,7 @@ class ListReader:
         ):
             return None
         head = grid.column(amount, range(self._header + 1, HEAD_ROWS))
-        reader = NumberReader(grid, head, self._reading.decimal)
+        reader = NumberReader(grid, head, self._reading)
         settled = reader.proved or grid.separator in (",", "")
         frame = grid.whole(self._header, amount, reader.mark) if settled else None
         if frame is None:
@@ -152,7 +152,7 @@ class ListReader:
         ends = [self._roles["debtor"], self._roles["creditor"]]
         rows = body(grid, self._header, ends[:1], [amount], reading)
         cells = grid.column(amount, rows)
-        reader = NumberReader(grid, cells, reading.decimal)
+        reader = NumberReader(grid, cells, reading)
         amounts = reader.column(cells)
         stays = without_total(grid, rows, ends, amounts[:, None], reading)
         rows, amounts = list(itertools.compress(rows, stays)), amounts[stays]

@@ -150,7 +150,7 @@ def _amounts(
     grid: Grid, lines: list[int], layout: Layout, reading: Reading
 ) -> tuple[Array, NumberReader]:
     cells = [[cell_at(grid.rows[at], k) for k in layout.columns] for at in lines]
-    reader = NumberReader(grid, itertools.chain(*cells), reading.decimal)
+    reader = NumberReader(grid, itertools.chain(*cells), reading)
     return np.array([reader.column(row) for row in cells]), reader
 
 

@@ -98,7 +98,7 @@ class BankRows:
         if not self.rows:
             raise InputError(f"{grid.name} has a header but no banks")
         cells = [grid.column(column, self.rows) for column in amounts]
-        self.reader = NumberReader(grid, itertools.chain(*cells), reading.decimal)
+        self.reader = NumberReader(grid, itertools.chain(*cells), reading)
         self.values = np.column_stack([self.reader.column(column) for column in cells])
 
     def keep(self, stays: Array) -> None:
@@ -137,9 +137,7 @@ class BankRows:
                 f"{self.grid.name} has {count} column {header!r}; its columns are {titles}"
             )
         cells, faults = self.grid.column(found[0].column, self.rows), Faults()
-        values = NumberReader(self.grid, cells, self.reading.decimal or self.reader.proved).column(
-            cells
-        )
+        values = NumberReader(self.grid, cells, self.reading, self.reader.proved).column(cells)
         for place in np.flatnonzero(np.isnan(values)).tolist():
             faults.add(self.fault(place, [found[0].column], labels[place]), "Write 0 if it is zero")
         faults.check()

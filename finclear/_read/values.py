@@ -17,6 +17,7 @@ from .._base.errors import InputError
 from .._base.spelling import advice
 from .._base.types import Array, Label
 from .grid import BadCell, Grid
+from .reading import Reading
 from .units import CURRENCY, currency_code
 
 _MISSING = frozenset(
@@ -89,11 +90,19 @@ def _evidence(cells: Iterable[Any]) -> dict[str, str]:
 class NumberReader:
     """Reads the amounts of one table, all under the same decimal mark."""
 
-    def __init__(self, grid: Grid, used: Iterable[Any], decimal: str | None) -> None:
-        """The mark is `decimal` or what the `used` cells show, or else what other cells show."""
+    def __init__(
+        self, grid: Grid, used: Iterable[Any], reading: Reading, decimal: str | None = None
+    ) -> None:
+        """The mark is the user's, `decimal`, what the `used` cells show, or what others show."""
+        decimal = reading.decimal or decimal
         found = {} if decimal else _evidence(used)
         self.mark = decimal or self._find_mark(grid, found)
         self.proved = self.mark if decimal or found else None  # unless no cell had a mark
+        if set(found) == {"?"} and self.mark in found["?"] and not (grid.separator or grid.native):
+            reading.warn(
+                f"{grid.name}: in the text {found['?']!r} the mark was read as a decimal mark; "
+                f"say which that is with {advice('--decimal', 'decimal=')}."
+            )
         self.currencies: dict[str, str] = {}  # each with a cell that has it
 
     @staticmethod

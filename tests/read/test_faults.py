@@ -370,3 +370,10 @@ def test_copies_keep_the_rest_of_the_world():
     net = fc.Network.from_balance_sheets(**totals, balance="rest-of-world")
     for copy in (fc.Network.from_networkx(net.to_networkx()), fc.to_priority_proportional(net)):
         assert outcome(copy, 0.6) == (3, 8.775)
+
+
+def test_text_in_a_workbook_that_may_have_thousands_points_warns(tmp_path):
+    columns = {"bank": ["A", "B"], "total_assets": ["1.031", "2.500"], "capital": [1, 1]}
+    pd.DataFrame(columns).to_excel(tmp_path / "banks.xlsx", index=False)
+    with pytest.warns(fc.InputWarning, match="1.031.*--decimal"):
+        fc.Network.from_balance_sheets(tmp_path / "banks.xlsx", np.zeros((2, 2)), rows="debtors")
