@@ -1,7 +1,5 @@
 """What the benchmarks share."""
 
-import time
-
 import numpy as np
 
 import finclear as fc
@@ -41,13 +39,18 @@ def traded_system(work):
     return network(extended), work.amounts.size + 1, int(buyer)
 
 
-def race(*contestants, rounds=5):
-    """Run each in turn, `rounds` times over. Return each one's best seconds and last answer."""
-    best, answers = [float("inf")] * len(contestants), [None] * len(contestants)
-    for _ in range(rounds):
-        for k, contestant in enumerate(contestants):
-            answers[k] = None
-            began = time.perf_counter()
-            answers[k] = contestant()
-            best[k] = min(best[k], time.perf_counter() - began)
-    return best, answers
+def from_matrix(work, matrix, cash):
+    """A workload of one rank, from the `matrix` that a user holds."""
+    return fc.Network.from_matrix(
+        matrix,
+        rows="debtors",
+        external_assets=cash,
+        external_liabilities=work.external_liabilities,
+        alpha=work.alpha,
+        beta=work.beta,
+    )
+
+
+def from_sheets(sheets):
+    """The network that is estimated from `sheets`."""
+    return fc.Network.from_balance_sheets(**sheets._asdict())

@@ -6,7 +6,6 @@ With --write, the sections that were run replace their tables in docs/speed.md.
 """
 
 import argparse
-import json
 import os
 import platform
 import re
@@ -25,9 +24,9 @@ from threadpoolctl import threadpool_limits
 import finclear as fc
 
 from . import baselines, workloads
-from .common import network, race, traded_system
+from .common import from_matrix, from_sheets, network, traded_system
+from .measure import ROOT, in_child, mean_gain, race, require, seconds, table
 
-ROOT = Path(__file__).resolve().parents[1]
 ITERATIONS = (baselines.numpy_iteration, baselines.numba_iteration)
 EBA_COLUMNS = {
     "bank": "Bank Number and Name",
@@ -38,21 +37,6 @@ EBA_COLUMNS = {
 }
 
 
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def seconds(value):
-    unit, name = next((u, n) for u, n in ((1, "s"), (1e-3, "ms"), (0, "µs")) if value >= u)
-    return f"{float(f'{value / (unit or 1e-6):.3g}'):g} {name}"
-
-
-def require(condition, what):
-    if not condition:
-        raise SystemExit(f"wrong answer: {what}")
-
-
 def machine(_):
     features = llvm.get_host_cpu_features()
     vectors = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "SSE")
@@ -61,6 +45,63 @@ def machine(_):
         f"{vectors.upper()}, {os.cpu_count()} cores. Python {platform.python_version()}, "
         f"NumPy {np.__version__}, Numba {numba.__version__}."
     )
+
+
+def one_offs(_):
+    rows, gains = [], []
+    for name, (build, state) in workloads.ONE_OFFS.items():
+        work = build()
+        matrix, shocks = workloads.as_matrix(work), workloads.shocked_assets(work, 8)
+        net, times = from_matrix(work, matrix, work.external_assets), np.zeros(3)
+        for cash in shocks:
+            best, answers = race(
+                partial(
+                    baselines.numpy_once,
+                    matrix,
+                    cash,
+                    work.external_liabilities,
+                    work.alpha,
+                    work.beta,
+                    state,
+                ),
+                partial(
+                    lambda *given: fc.clear(from_matrix(*given[1:]), given[0]).paid,
+                    state,
+                    work,
+                    matrix,
+                    cash,
+                ),
+                partial(lambda *given: fc.clear(*given).paid, net, state, cash),
+                rounds=5 if matrix.size > 10**5 else 100,
+            )
+            require(np.abs(np.array(answers[1:]) / answers[0] - 1).max() < 1e-9, name)
+            times += np.array(best) / len(shocks)
+        gains.append(times[0] / times[1:])
+        rows.append([name, *map(seconds, times), *(f"{gain:.1f}x" for gain in gains[-1])])
+    rows.append(["geometric mean", "", "", "", *map(mean_gain, np.transpose(gains))])
+    return table(["Workload", "NumPy", "From the matrix", "Built", "Gain", "Gain, built"], rows)
+
+
+def estimated(_):
+    rows, gains = [], []
+    for name, (banks, state, count) in workloads.ESTIMATED.items():
+        sheets = workloads.balance_sheets(banks)
+        external = workloads.shocked_assets(sheets, count, volatility=0.04)
+        times, (theirs, mine) = race(
+            partial(
+                baselines.numba_factored, sheets, baselines.entropy_factors(sheets), external, state
+            ),
+            partial(fc.clear_many, from_sheets(sheets), state, external, threads=1),
+            rounds=10,
+        )
+        error = np.abs(mine.assets / theirs - 1).max()
+        require(error < 1e-9, name)
+        gains.append(times[0] / times[1])
+        rows.append(
+            [name, *(seconds(t / count) for t in times), f"{gains[-1]:.1f}x", f"{error:.0e}"]
+        )
+    rows.append(["geometric mean", "", "", mean_gain(gains), ""])
+    return table(["Workload", "Numba", "`clear_many`", "Gain", "Error"], rows)
 
 
 def twice_at_once(call):
@@ -85,7 +126,7 @@ def batches(_):
         ties = answers[2].near_tie.any(axis=1).sum()
         gains = f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
         rows.append([name, *each, *gains, f"{error:.0e}", ties])
-    rows.append(["geometric mean", "", "", "", f"{np.exp(np.log(ratios).mean()):.1f}x", *[""] * 4])
+    rows.append(["geometric mean", "", "", "", mean_gain(ratios), *[""] * 4])
     header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Control"]
     return table([*header, "Error", "Ties"], rows)
 
@@ -178,15 +219,6 @@ def trades(_):
     return table(["On 1,000 banks", "Time", "One `clear`", "Ratio"], rows)
 
 
-def in_child(code, *arguments):
-    """Run `code` in a fresh process. Return the seconds that it reports, and its peak in GiB."""
-    start = "import sys, numpy as np, finclear as fc; from benchmarks.compare import *; took = 0\n"
-    # Unlike getrusage, this peak does not start at the parent's.
-    peak = "re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]"
-    command = [sys.executable, "-c", f"{start}{code}\nprint([took, int({peak}) / 2**20])"]
-    return json.loads(subprocess.check_output([*command, *map(str, arguments)], cwd=ROOT))
-
-
 def scale(options):
     rows = []
 
@@ -240,7 +272,19 @@ def start_up(_):
 
 
 SECTIONS = {
-    f.__name__: f for f in (machine, batches, simulate, single, scale, flooding, trades, start_up)
+    f.__name__: f
+    for f in (
+        machine,
+        one_offs,
+        estimated,
+        batches,
+        simulate,
+        single,
+        scale,
+        flooding,
+        trades,
+        start_up,
+    )
 }
 
 

@@ -16,8 +16,9 @@ from ._base.types import Array, FileName, Label, PerBank
 from ._model import graphs, matrices
 from ._model.claims import claim_list
 from ._model.rules import Piecewise
-from ._model.segment_form import adopt_segments, balance_sheets, segment_form
+from ._model.segment_form import adopt_segments, has_segments, segment_form
 from ._model.terms import Terms, change_terms, read_terms
+from ._model.totals import balance_sheets
 from ._present.tables import ShownAsTable, bank_index
 from ._read.assemble import assemble
 from ._reconstruct.estimate import Method, PerPair
@@ -343,7 +344,7 @@ class Network(ShownAsTable):
         """
         changes = given_fields(locals())
         terms = change_terms(terms_of(self, to_clear="external_assets" in changes), changes)
-        if changes.keys() <= {"external_assets", "alpha", "beta"}:
+        if changes.keys() <= {"external_assets", "alpha", "beta"} and has_segments(self._terms):
             adopt_segments(terms, segment_form(self._terms))
         return Network(terms)
 

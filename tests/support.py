@@ -12,7 +12,7 @@ import pytest
 import finclear as fc
 from finclear._base.threads import Team
 from finclear._network import terms_of
-from finclear._solve.batch import Window
+from finclear._solve.window import Window
 
 STATES = ("least", "greatest")
 ROOT = Path(__file__).resolve().parents[1]

@@ -1,5 +1,7 @@
 """Small helpers on arrays."""
 
+import functools
+
 import numpy as np
 
 from .types import Array
@@ -18,5 +20,31 @@ def ranges_of(start: Array, count: Array) -> Array:
 def frozen(array: Array) -> Array:
     """A read-only view of `array`."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def all_but_own(values: Array) -> Array:
+    """For each of `values`, none negative, the sum of the others along the last axis.
+
+    Only the largest can be over half of the total, so only its subtraction could cancel.
+    """
+    top, others = values.argmax(axis=-1, keepdims=True), values.copy()
+    np.put_along_axis(others, top, 0, -1)
+    rest = others.sum(axis=-1, keepdims=True)
+    np.subtract(rest + np.take_along_axis(values, top, -1), values, out=others)
+    np.put_along_axis(others, top, rest, -1)
+    return others
+
+
+def is_within(floats: Array, high: float) -> bool:
+    """Whether all `floats` are from +0.0 to `high`, in one pass.
+
+    Read as integers, such doubles keep their order, and NaN and negative ones are larger.
+    """
+    return floats.size == 0 or bool(np.maximum.reduce(floats.view(np.uint64)) <= _bits(high))
+
+
+@functools.cache
+def _bits(value: float) -> np.uint64:
+    return np.float64(value).view(np.uint64)

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import first_true
+from .arrays import first_true, is_within
 from .checks import LARGEST, as_array, checked, listing
 from .errors import InputError
 from .exact import Numbers
 from .types import Array, Label
+
+_DOUBLE = np.dtype(float)
 
 
 def is_pandas(value: Any, kind: str) -> bool:
@@ -23,6 +25,8 @@ def is_pandas(value: Any, kind: str) -> bool:
 
 def is_labelled(value: Any) -> bool:
     """Whether `value` says which bank each entry is for."""
+    if type(value) is np.ndarray:
+        return False
     return isinstance(value, Mapping) or is_pandas(value, "Series")
 
 
@@ -179,6 +183,19 @@ class Banks:
         """One checked number a bank, from one for all, a sequence, a mapping or a Series."""
         if isinstance(values, Numbers):
             return values
+        # What tight loops pass skips the general checks, which then run only to name a fault.
+        if type(values) in (float, int) and max(low, -(2**53)) <= values <= min(high, 2**53):
+            floats = np.empty(len(self.labels))
+            floats.fill(values + 0.0)
+            return Numbers(floats)
+        plain = type(values) is np.ndarray and values.shape == (len(self.labels),)
+        if (
+            plain
+            and values.dtype == _DOUBLE
+            and low <= 0
+            and is_within(floats := values.copy(), high)
+        ):
+            return Numbers(floats)
         array = as_array(self.align(values, name, default), name)
         if array.ndim == 0:
             checked(array, name, low=low, high=high)

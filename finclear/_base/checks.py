@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -110,9 +110,8 @@ def whole(value: Any, name: str, least: int = 0) -> int:
     return int(value)
 
 
-def one_of(value: Any, name: str, choices: Iterable[str]) -> Any:
+def one_of(value: Any, name: str, choices: Sequence[str]) -> Any:
     """`value`, which must be one of `choices`."""
-    choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{argument(name)} must be {listing(choices, 'or', 12)}; got {value!r}")
     return value

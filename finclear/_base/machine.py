@@ -11,6 +11,8 @@ from typing import Any
 from .checks import whole
 from .errors import InputError
 
+_FEWER = "use finclear.simulate, which keeps only statistics, or clear fewer scenarios at a time"
+
 
 def _cgroup_files(controller: str, name: str, root: Path) -> Iterator[Path]:
     """The file `name` of this process's control group and of each that encloses it."""
@@ -58,13 +60,12 @@ def memory_limit() -> int:
     return int(min(psutil.virtual_memory().total, cgroup_memory())) // 2
 
 
-def check_memory(size: int, what: str) -> None:
+def check_memory(size: int, what: str, remedy: str = _FEWER) -> None:
     """Refuse a result of `size` bytes that would not fit."""
     if size > 2**27 and size > memory_limit():
         raise InputError(
             f"the {what} would take {size / 2**30:,.1f} GiB, and the limit is "
-            f"{memory_limit() / 2**30:,.1f} GiB (half the memory); use finclear.simulate, which "
-            "keeps only statistics, or clear fewer scenarios at a time"
+            f"{memory_limit() / 2**30:,.1f} GiB (half the memory); {remedy}"
         )
 
 

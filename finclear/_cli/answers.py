@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base.errors import InputError
 from .._base.types import BEST_FIRST
-from .._model.segment_form import balance_sheets
+from .._model.totals import balance_sheets
 from .._montecarlo.simulate import simulate
 from .._network import Network, terms_of
 from .._present.tables import bank_index

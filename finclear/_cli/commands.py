@@ -10,7 +10,7 @@ from .._base.version import __version__
 from .._present.files import TABLE_SUFFIXES
 from . import options
 from .options import Share, on_network
-from .output import Answer, Invocation, announce_compiling, printable
+from .output import Answer, Invocation, announce_compiling, printable, working
 
 
 class _Group(click.Group):
@@ -55,10 +55,23 @@ def demo(as_json: bool) -> None:
     from .demo import SHOCK, demo_network
 
     announce_compiling()
-    network = demo_network()
-    Invocation(network, {"shock": SHOCK}, [], as_json, None).present(
-        _answer("demo", network, SHOCK)
-    )
+    with working("Working"):
+        network = demo_network()
+        answer = _answer("demo", network, SHOCK)
+    Invocation(network, {"shock": SHOCK}, [], as_json, None).present(answer)
+
+
+@cli.command("compile")
+def compile_kernels() -> None:
+    """Fill the cache of kernels, for a container image or a cluster.
+
+    Set NUMBA_CACHE_DIR to choose the folder, both now and when finclear runs.
+    """
+    from .warm_up import fill_cache
+
+    with working("Compiling"):
+        folder = fill_cache()
+    click.echo(printable(f"The kernels are in {folder}"))
 
 
 @cli.command()

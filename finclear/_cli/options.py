@@ -12,7 +12,7 @@ from .._base.errors import InputError
 from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field
 from .._base.spelling import spelled_as_flags
 from .._present.files import TABLE_SUFFIXES, check_writable
-from .output import Answer, Invocation, announce_compiling, shown_warnings
+from .output import Answer, Invocation, announce_compiling, shown_warnings, working
 
 Command = Callable[..., Any]
 
@@ -179,10 +179,13 @@ def on_network(
                 check_writable(out, suffixes)
             announce_compiling()
             alarms = context.with_resource(shown_warnings())
-            network = Network.from_balance_sheets(banks, claims, **given)
+            with working("Reading"):
+                network = Network.from_balance_sheets(banks, claims, **given)
             settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
             invocation = Invocation(network, settings | given | own, alarms, as_json, out)
-            invocation.present(command(network, **own))
+            with working("Working"):
+                answer = command(network, **own)
+            invocation.present(answer)
 
         return stack(
             click.argument("banks"),

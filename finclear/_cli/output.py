@@ -15,6 +15,7 @@ import click
 
 from .._base.errors import InputWarning
 from .._present.files import TABLE_VERSION, write_tables, write_text
+from .._present.progress import display, task
 from .._present.text import as_text
 
 if TYPE_CHECKING:
@@ -51,12 +52,21 @@ def announce_compiling() -> None:
         def on_start(self, news: Any) -> None:
             if not self.said and news.data["dispatcher"].py_func.__module__.startswith("finclear"):
                 self.said = True
-                click.echo("Compiling kernels. This takes a minute, on first use only.", err=True)
+                click.echo("Compiling kernels, on first use only.", err=True)
 
         def on_end(self, news: Any) -> None:
             pass
 
     event.register("numba:compile", Announcer())
+
+
+@contextmanager
+def working(name: str) -> Iterator[None]:
+    """One step of a subcommand. A terminal shows that it is under way."""
+    from .._kernels.jit import one_job
+
+    with one_job(), display(), task(name):
+        yield
 
 
 @contextmanager
@@ -133,19 +143,25 @@ class Invocation:
         remarks = {"notes": notes, "warnings": self.warnings, "banks": self.network.labels}
         return json.dumps(_plain(head | remarks | answer.data), indent=1, allow_nan=False)
 
+    def _write(self, out: str, answer: Answer, notes: list[str]) -> None:
+        suffix = "." + out.rpartition(".")[2].lower()
+        if suffix == ".json":
+            write_text(out, self._json(answer, notes) + "\n")
+        elif suffix in answer.writers:
+            answer.writers[suffix](out)
+        else:
+            write_tables(out, answer.tables)
+
     def present(self, answer: Answer) -> None:
         """Print `answer`, and write the file that was asked for."""
         notes = [note for note in self.network.notes if note not in self.warnings]
         if self.out is not None:
-            suffix = "." + self.out.rpartition(".")[2].lower()
-            if suffix == ".json":
-                write_text(self.out, self._json(answer, notes) + "\n")
-            elif suffix in answer.writers:
-                answer.writers[suffix](self.out)
-            else:
-                write_tables(self.out, answer.tables)
+            with working("Writing"):
+                self._write(self.out, answer, notes)
         if self.as_json:
-            click.echo(self._json(answer, notes))
+            with working("Writing"):
+                text = self._json(answer, notes)
+            click.echo(text)
         else:
             size = f"{self.network.n_banks:,} banks and {self.network.n_claims:,} claims."
             _show([size, *notes, *answer.shown])

@@ -8,10 +8,10 @@ import functools
 import hashlib
 import re
 import types
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -78,3 +78,55 @@ def compiled(function: Function, exact: bool = False) -> Function:
     if exact:
         return function
     return cast(Function, _dispatcher(function) if can_compile() else _interpreted(function))
+
+
+# A small job is done uncompiled before the compiler would be. Both ways give the same bits.
+_STEP = 1e-6  # seconds that one turn of a loop takes in Python, roughly
+_chosen: dict[Any, Any] = {}  # kernels that run as machine code from now on
+_spent: dict[Any, float] = {}  # seconds charged to the others
+
+
+class _Patience(NamedTuple):
+    share: float  # of the time that compiling takes, which may be spent uncompiled
+    least_charge: float  # seconds a call
+
+
+_patience = _Patience(0.05, 0.02)  # a program that calls a third time is probably in a loop
+
+
+@contextmanager
+def one_job() -> Iterator[None]:
+    """Within this context no loop of calls is expected, so kernels stay uncompiled for longer."""
+    global _patience
+    usual, _patience = _patience, _Patience(0.5, 0.0)
+    try:
+        yield
+    finally:
+        _patience = usual
+
+
+def quickest(function: Function, steps: int, exact: bool = False, cost: float = 1) -> Function:
+    """Like `compiled`, unless compiling, which takes about `cost` seconds, would not yet pay.
+
+    The call takes about `steps` turns of a loop.
+    """
+    if exact:
+        return function
+    if function not in _chosen:
+        spent = _spent.get(function, 0) + max(steps * _STEP, _patience.least_charge)
+        if spent <= _patience.share * cost and (function in _spent or not _is_stored(function)):
+            _spent[function] = spent
+            return _interpreted(function)
+        _chosen[function] = compiled(function)
+    return cast(Function, _chosen[function])
+
+
+def _is_stored(function: Any) -> bool:
+    cache = _dispatcher(function)._cache if can_compile() else None
+    return isinstance(cache, KernelCache) and not cache.is_empty()
+
+
+def always_compile() -> None:
+    """From now on, compile every kernel at its first call."""
+    global _patience
+    _patience = _Patience(0.0, 1.0)

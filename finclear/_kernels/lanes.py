@@ -13,6 +13,7 @@ import numpy as np
 from .._base.types import Array
 from .equations import kept_in_default
 from .jit import inline, leaf
+from .margins import PROVED
 from .sweeps import Tier, Vector, gather, pay, sweep_lanes
 from .vector import (
     DOUBLES,
@@ -32,7 +33,6 @@ from .vector import (
     widen,
 )
 
-PROVED = 1e-10  # the most that a bank's assets may be off, relative to its size
 # Work after which a scenario is left to the finite method; sound ones need a tenth of it
 _COARSE_SWEEPS, _FINE_SWEEPS, _PUSHES = 100, 200, 60
 _OVERSHOOT = 0.3  # of a push; from 1 on, limits run away

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._base.types import Array
-from .equations import Tolerances, capital_of, is_solvent, kept_in_default, size_of
+from .books import Books
+from .equations import capital_of, is_solvent, kept_in_default, size_of
 from .jit import inline, kernel, leaf
-from .segments import Segments, receipts, set_shares
 
 # Rows of the per-bank totals. Amounts are multiplied by the bank's `scale`.
 (
@@ -23,7 +23,7 @@ from .segments import Segments, receipts, set_shares
     CONTAGION_SHORTFALL_SQUARED,
 ) = range(12)
 ROWS = 12
-_OPAQUE = 1e-3  # with a lower beta, a failed bank's assets say too little about its receipts
+OPAQUE = 1e-3  # with a lower beta, a failed bank's assets say too little about its receipts
 
 
 @inline
@@ -42,21 +42,22 @@ def _add_shock(external: Array, usual: Array, scale: Array, sums: Array, squares
 
 @kernel
 def add_scenarios(
-    form: Segments,
-    tol: Tolerances,
+    books: Books,
     usual: Array,
     scale: Array,
     external: Array,
     assets: Array,
+    received: Array,
     totals: Array,
     defaults: Array,
     shortfall: Array,
 ) -> None:
     """Add to the per-bank `totals`, and overwrite each scenario's `defaults` and `shortfall`.
 
+    What banks `received` is needed only if some beta is below OPAQUE, and may otherwise be empty.
     LOSS_SQUARED gets only what contagion adds to DIRECT_LOSS_SQUARED.
     """
-    banks, share = usual.size, np.empty(form.low.size)
+    banks, tol = usual.size, books.tol
     sums, squares = totals[DIRECT_LOSS], totals[DIRECT_LOSS_SQUARED]
     failed, loss = np.empty(banks + 1, np.uint32), np.empty(banks)
     hit, hit_squared, mixed = (
@@ -69,51 +70,48 @@ def add_scenarios(
         _add_shock(cash, usual, scale, sums, squares)
         count = 0
         for bank in range(banks):
-            count += not is_solvent(cleared[bank], form.required[bank], tol.tie)
+            count += not is_solvent(cleared[bank], books.required[bank], tol.tie)
         defaults[row], shortfall[row] = count, 0.0
         if count == 0:
             continue
         count = 0
         for bank in range(banks):
             failed[count] = bank
-            count += not is_solvent(cleared[bank], form.required[bank], tol.tie)
+            count += not is_solvent(cleared[bank], books.required[bank], tol.tie)
         for bank in range(banks):
-            loss[bank] = form.due[bank] - (cleared[bank] - cash[bank])
-        shared = False
+            loss[bank] = books.due[bank] - (cleared[bank] - cash[bank])
         for bank in failed[:count]:
-            unpaid, direct = form.debts[bank] - cleared[bank], 0.0
-            if not is_solvent(cash[bank] + form.due[bank], form.required[bank], tol.tie):
-                direct = -capital_of(cash[bank], form.due[bank], form.debts[bank])
+            unpaid, direct = books.debts[bank] - cleared[bank], 0.0
+            if not is_solvent(cash[bank] + books.due[bank], books.required[bank], tol.tie):
+                direct = -capital_of(cash[bank], books.due[bank], books.debts[bank])
             shortfall[row] += unpaid
             totals[DEFAULT, bank] += 1
             totals[DIRECT_DEFAULT, bank] += direct > 0
             _add(totals, SHORTFALL, bank, unpaid * scale[bank])
             _add(totals, DIRECT_SHORTFALL, bank, direct * scale[bank])
             totals[CONTAGION_SHORTFALL_SQUARED, bank] += ((unpaid - direct) * scale[bank]) ** 2
-            if form.beta[bank] >= _OPAQUE:
-                own = kept_in_default(form.alpha[bank], form.beta[bank], cash[bank], 0.0)
-                inflow = (cleared[bank] - own) / form.beta[bank]
+            if books.beta[bank] >= OPAQUE:
+                own = kept_in_default(books.alpha[bank], books.beta[bank], cash[bank], 0.0)
+                inflow = (cleared[bank] - own) / books.beta[bank]
             else:
-                for other in range(0 if shared else banks):
-                    set_shares(form, tol, share, other, cleared[other])
-                inflow, shared = receipts(form, tol, share, bank), True
-            loss[bank] = form.due[bank] - inflow
+                inflow = received[row, bank]
+            loss[bank] = books.due[bank] - inflow
         for bank in range(banks):
-            real = loss[bank] > tol.snap * (cleared[bank] + form.debts[bank])
-            lost = min(loss[bank], form.due[bank]) * scale[bank] if real else 0.0
+            real = loss[bank] > tol.snap * (cleared[bank] + books.debts[bank])
+            lost = min(loss[bank], books.due[bank]) * scale[bank] if real else 0.0
             hit[bank] += lost
             hit_squared[bank] += lost * lost
             mixed[bank] += lost * (lost + 2 * max(usual[bank] - cash[bank], 0.0) * scale[bank])
 
 
 @leaf
-def count_differences(form: Segments, tol: Tolerances, least: Array, greatest: Array) -> int:
+def count_differences(books: Books, least: Array, greatest: Array) -> int:
     """The number of rows in which the two states are further apart than their accuracy."""
     rows = 0
     for row in range(len(least)):
         low, high, apart = least[row], greatest[row], 0
         for bank in range(low.size):
-            size = size_of(high[bank], form.due[bank], form.debts[bank])
-            apart += high[bank] - low[bank] > tol.accuracy * size
+            size = size_of(high[bank], books.due[bank], books.debts[bank])
+            apart += high[bank] - low[bank] > books.tol.accuracy * size
         rows += apart > 0
     return rows

@@ -1,8 +1,8 @@
-"""Who owes whom. Claims keep the form in which they came, and can all be read as a list."""
+"""Who owes whom, as a list. Claims in every other form can be read as one."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +12,14 @@ from .._base.checks import LARGEST, Where, as_array, checked, one_number
 from .._base.errors import InputError
 from .._base.exact import Numbers
 from .._base.types import Array
+from .rows import SummedRows, summed_rows
 
 MOST_CLAIMS = 500_000_000  # the kernels number pieces with 32 bits
+
+
+def rank_mark(ranks: Any) -> Any:
+    """A positive number that tells ranks apart, for fingerprints."""
+    return 1 + np.arctan(ranks) / 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class ClaimList:
     creditors: Array
     amounts: Numbers
     ranks: Array
+    banks: int
 
     @property
     def count(self) -> int:
@@ -47,11 +54,21 @@ class ClaimList:
 
     def weighted_sums(self, weight: Array) -> tuple[Array, ...]:
         """What each bank owes and is owed, times the other party's `weight` and a mark of rank."""
-        amounts = self.amounts.floats * (1 + np.arctan(self.ranks) / 2)
+        amounts = self.amounts.floats * rank_mark(self.ranks)
         ends = (self.debtors, self.creditors)
         return tuple(
             np.bincount(a, amounts * weight[b], weight.size) for a, b in (ends, ends[::-1])
         )
+
+    @cached_property
+    def summed(self) -> "SummedRows | None":
+        """These claims by debtor, if they are all of one rank."""
+        if self.count and self.ranks.min() < self.ranks.max():
+            return None
+        in_order = (self.debtors[:-1] <= self.debtors[1:]).all()
+        order = slice(None) if in_order else self._by_debtor[0]
+        start = np.append(0, np.bincount(self.debtors, minlength=self.banks).cumsum())
+        return summed_rows(start, self.creditors[order], self.amounts.floats[order])
 
     @cached_property
     def _by_debtor(self) -> tuple[Array, Array]:
@@ -62,9 +79,6 @@ class ClaimList:
         """The claims that `bank` owes, in input order."""
         order, debtors = self._by_debtor
         return order[slice(*np.searchsorted(debtors, [bank, bank + 1]))]
-
-
-Claims: TypeAlias = ClaimList
 
 
 def _per_claim(values: Any, name: str, count: int, where: Where, low: float) -> Numbers:
@@ -95,4 +109,4 @@ def claim_list(
     order = _per_claim(0 if ranks is None else ranks, "ranks", debtors.size, where, -LARGEST)
     if (claim := first_true(debtors == creditors)) is not None:
         raise InputError(f"bank {banks.labels[debtors[claim]]!r} owes itself (claim {claim})")
-    return ClaimList(debtors, creditors, owed, order.floats)
+    return ClaimList(debtors, creditors, owed, order.floats, len(banks))

@@ -9,6 +9,8 @@ from .._base.checks import LARGEST, as_array, as_floats, check_range, one_of
 from .._base.errors import InputError, warn
 from .._base.types import Array
 from .claims import claim_list
+from .forms import MatrixClaims
+from .rows import summed_matrix, summed_rows
 from .terms import Terms, read_terms
 
 
@@ -53,6 +55,28 @@ def matrix_claims(matrix: Any, rows: str, banks: Banks, name: str) -> tuple[Arra
     return debtors, creditors, matrix[debtors, creditors]
 
 
+def _as_it_came(matrix: Any, rows: str, banks: Banks, ranks: Any) -> MatrixClaims | None:
+    """`matrix`, if it is sound, of one rank, and held by floats without rounding."""
+    if not (ranks is None or (type(ranks) in (int, float) and abs(ranks) <= LARGEST)):
+        return None
+    matrix = aligned_matrix(matrix, banks, "matrix")
+    if one_of(rows, "rows", ("debtors", "creditors")) == "creditors":
+        matrix = matrix.T
+    kind = matrix.dtype.kind
+    if not len(banks) or kind not in "iuf" or (kind != "f" and matrix.max() >= 2**53):
+        return None
+    if isinstance(matrix, np.ndarray):
+        summed = summed_matrix(matrix)
+    elif matrix.format in ("csr", "csc") and (matrix := matrix.tocsr()).has_canonical_format:
+        stored = slice(matrix.indptr[-1])
+        summed = summed_rows(
+            matrix.indptr, matrix.indices[stored], matrix.data[stored].astype(float)
+        )
+    else:
+        return None
+    return None if summed is None else MatrixClaims(summed, float(ranks or 0))
+
+
 def _warn_of_default_labels(matrix: Any, given: dict[str, Any]) -> None:
     """The rows of a DataFrame made from an array may have been meant by position."""
     numbered = list(range(len(matrix)))
@@ -76,6 +100,8 @@ def from_matrix(matrix: Any, rows: str, labels: Any, ranks: Any, given: dict[str
         banks = Banks(range(matrix.shape[0] if matrix.ndim else 0))
     if is_pandas(matrix, "DataFrame"):
         _warn_of_default_labels(matrix, given)
+    if (kept := _as_it_came(matrix, rows, banks, ranks)) is not None:
+        return read_terms(banks, kept, given)
     debtors, creditors, amounts = matrix_claims(matrix, rows, banks, "matrix")
     if hasattr(ranks, "tocsr") or as_array(ranks, "ranks").ndim == 2:
         ranks = aligned_matrix(ranks, banks, "ranks")

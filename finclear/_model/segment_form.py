@@ -12,10 +12,10 @@ from .._base.exact import rational, zeros
 from .._base.fields import RULES
 from .._base.types import Array
 from .._kernels import layout, segments
+from .._kernels.books import Books
 from .._kernels.equations import FLOATS, Tolerances
-from .._kernels.jit import compiled
+from .._kernels.jit import quickest
 from .._kernels.segments import AWARDS, LOSSES, PROPORTIONAL, Segments
-from .books import Books
 from .rules import increments
 from .terms import TABLE, Terms
 
@@ -56,6 +56,16 @@ class SegmentForm:
         form = self.segments
         return Books(form.debts, form.required, form.due, form.alpha, form.beta, self.tol)
 
+    @property
+    def blur(self) -> Array:
+        """The rounding that larger banks can pass on to each bank."""
+        return self.segments.blur
+
+    @property
+    def size(self) -> int:
+        """The number of banks and pieces."""
+        return self.segments.debts.size + self.claim.size
+
     def zeros(self, *shape: int) -> Array:
         """Zeros of the right number type."""
         return zeros(shape, self.exact)
@@ -64,7 +74,7 @@ class SegmentForm:
         """The payment on each claim, for `paid` with or without a scenario axis."""
         scenarios = np.array(paid, ndmin=2)
         out = self.zeros(len(scenarios), self.claims)
-        compiled(segments.all_payments, self.exact)(
+        quickest(segments.all_payments, 2 * len(scenarios) * self.size, self.exact)(
             self.segments, self.tol, self.claim, scenarios, out
         )
         return out if paid.ndim == 2 else out[0]
@@ -73,7 +83,9 @@ class SegmentForm:
         """What each bank receives, for `paid` with or without a scenario axis."""
         scenarios = np.array(paid, ndmin=2)
         out = self.zeros(*scenarios.shape)
-        compiled(segments.all_receipts, self.exact)(self.segments, self.tol, scenarios, out)
+        quickest(segments.all_receipts, 2 * len(scenarios) * self.size, self.exact)(
+            self.segments, self.tol, scenarios, out
+        )
         return out if paid.ndim == 2 else out[0]
 
 
@@ -126,9 +138,9 @@ def _sort(pieces: _Pieces) -> None:
 
 def connect(form: Segments, exact: bool) -> Segments:
     """Fill in all that follows from who holds each piece."""
-    n = form.debts.size
+    n, steps = form.debts.size, 2 * (form.debts.size + form.amount.size)
     held_start = np.zeros(n + 1, np.int64)
-    compiled(layout.count_held)(form.creditor, held_start)
+    quickest(layout.count_held, steps)(form.creditor, held_start)
     form = form._replace(
         due=zeros(n, exact),
         blur=zeros(n, exact),
@@ -136,12 +148,14 @@ def connect(form: Segments, exact: bool) -> Segments:
         held_segment=np.empty(held_start[-1], np.uint32),
         held_amount=zeros(held_start[-1], exact),
     )
-    compiled(layout.index_creditors, exact)(form)
+    quickest(layout.index_creditors, steps, exact)(form)
     start = form.pieces[form.first]
-    order, groups = compiled(layout.group_banks)(start[:-1], start[1:], form.creditor)
+    order, groups = quickest(layout.group_banks, steps, cost=2)(
+        start[:-1], start[1:], form.creditor
+    )
     form = form._replace(order=order, groups=groups)
     if not exact and form.low.any():
-        compiled(layout.spread_blur)(form, 2 * FLOATS.snap)
+        quickest(layout.spread_blur, 4 * steps)(form, 2 * FLOATS.snap)
     return form
 
 
@@ -181,7 +195,8 @@ def _cut(terms: Terms, exact: bool) -> tuple[Segments, Array]:
         order=indices,
         groups=indices,
     )
-    count = compiled(layout.cut_segments, exact)(form, pieces.debtor[ranks[:-1]], sharing, ranks)
+    cut = quickest(layout.cut_segments, pieces.amount.size + 8 * room, exact)
+    count = cut(form, pieces.debtor[ranks[:-1]], sharing, ranks)
     used = {name: values[:count] for name, values in per_segment.items()}
     return form._replace(pieces=form.pieces[: count + 1], **used), pieces.claim
 
@@ -199,30 +214,13 @@ def segment_form(terms: Terms, exact: bool = False) -> SegmentForm:
     return terms.cached(("segments", exact), lambda: _build(terms, exact))
 
 
+def has_segments(terms: Terms) -> bool:
+    """Whether the segment form of `terms` is built, or is sure to be needed."""
+    return ("segments", False) in terms.derived or terms.claims.summed is None
+
+
 def adopt_segments(terms: Terms, other: SegmentForm) -> None:
     """Spare `terms` the building of segments: `other` has the same debts, ranks and rules."""
     rates = {"alpha": terms.alpha.get(other.exact), "beta": terms.beta.get(other.exact)}
     shared = dataclasses.replace(other, segments=other.segments._replace(**rates))
     terms.cached(("segments", other.exact), lambda: shared)
-
-
-def books_of(terms: Terms, exact: bool = False) -> Books:
-    """Each bank's totals."""
-    return segment_form(terms, exact).books
-
-
-def balance_sheets(terms: Terms) -> dict[str, Array]:
-    """The columns of each bank's balance sheet, as the solvers see it."""
-    books, claims, external = books_of(terms), terms.claims.listed, terms.external()
-    return {
-        "external_assets": external,
-        "interbank_assets": books.due,
-        "external_liabilities": terms.external_liabilities.floats,
-        "interbank_liabilities": np.bincount(claims.debtors, claims.amounts.floats, external.size),
-        "capital": books.capital(external),
-    }
-
-
-def blur_of(terms: Terms) -> Array:
-    """The rounding that larger banks can pass on to each bank."""
-    return segment_form(terms).segments.blur

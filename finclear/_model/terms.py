@@ -13,7 +13,7 @@ from .._base.errors import InputError
 from .._base.exact import Numbers
 from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES
 from .._base.types import Array
-from .claims import Claims
+from .forms import Claims
 from .rules import Piecewise, check_fit
 
 TABLE = len(RULES)  # the rule code of a bank with a Piecewise rule
@@ -98,13 +98,17 @@ def _read_external_rank(banks: Banks, claims: Claims, value: Any) -> Numbers:
         return claims.top_rank if entry == "equal" else _EXTREME_RANKS[entry]
 
     if isinstance(value, str) or not hasattr(value, "__len__"):
-        return Numbers(np.full(len(banks), read(value, "external_rank")))
+        ranks = np.empty(len(banks))
+        ranks.fill(read(value, "external_rank"))
+        return Numbers(ranks)
     entries = banks.each(value, "external_rank", "equal")
-    ranks = [read(entry, f"external_rank{banks.of(k)}") for k, entry in enumerate(entries)]
-    return Numbers(np.array(ranks, float))
+    listed = [read(entry, f"external_rank{banks.of(k)}") for k, entry in enumerate(entries)]
+    return Numbers(np.array(listed, float))
 
 
 def _read_rule(banks: Banks, value: Any) -> Rules:
+    if value is RULES[0]:
+        return Rules(np.zeros(len(banks), np.int8), {})
     if isinstance(value, str) or not (isinstance(value, Piecewise) or hasattr(value, "__len__")):
         return Rules(np.full(len(banks), RULES.index(one_of(value, "rule", RULES)), np.int8), {})
     same = isinstance(value, Piecewise)

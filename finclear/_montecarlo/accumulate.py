@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base.types import Array
 from .._kernels.jit import compiled
-from .._kernels.tally import add_scenarios, count_differences
-from .._model.segment_form import books_of, segment_form
+from .._kernels.tally import OPAQUE, add_scenarios, count_differences
 from .._model.terms import Terms
+from .._model.totals import books_of
+from .._solve.window import batch_form
 from .fingerprint import rows_sketch
 from .job import Batch, Job
 from .tally import Tally
@@ -32,8 +33,9 @@ def units_of(terms: Terms) -> Units:
 def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
     """The totals of consecutive `batches` of `job`."""
     terms = job.terms
-    form, units, tally = segment_form(terms), units_of(terms), Tally.empty(len(terms.banks))
+    form, units, tally = batch_form(terms), units_of(terms), Tally.empty(len(terms.banks))
     usual, scale, firsts, defaults, shortfall = terms.external(), 1 / units.size, [], [], []
+    opaque = (form.books.beta < OPAQUE).any()
     for batch in batches:
         count = len(batch.external)
         firsts.append(batch.first)
@@ -43,10 +45,10 @@ def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
         shortfall.append(np.empty((2, count)))
         for state, assets in enumerate(batch.assets):
             outputs = (tally.banks[state], defaults[-1][state], shortfall[-1][state])
-            compiled(add_scenarios)(
-                form.segments, form.tol, usual, scale, batch.external, assets, *outputs
-            )
-        differ = compiled(count_differences)(form.segments, form.tol, *batch.assets)
+            received = form.receipts(form.books.paid(assets)) if opaque else assets[:0]
+            inputs = (batch.external, assets, np.ascontiguousarray(received))
+            compiled(add_scenarios)(form.books, usual, scale, *inputs, *outputs)
+        differ = compiled(count_differences)(form.books, *batch.assets)
         tied = batch.near_ties[0].keys() | batch.near_ties[1].keys()
         tally.counts += (count, differ, len(tied), batch.proved)
     tally.add_outcomes(firsts[0], np.hstack(defaults), np.hstack(shortfall) / units.debts)

@@ -13,7 +13,8 @@ from .._base.threads import Team
 from .._base.types import Array, FileName
 from .._model.terms import Terms
 from .._shocks import models
-from .._solve.batch import Window, plan_for, scenario_rows
+from .._solve.batch import scenario_rows
+from .._solve.window import Window
 from .fingerprint import digest, rows_sketch
 
 Shocks: TypeAlias = (
@@ -116,11 +117,10 @@ class Job:
         return {"model": "callable", "digest": digest(self.draw(0))}
 
     def _clear(self, first: int, window: Window, assets: Array) -> Batch:
-        count, plan = len(window.external), plan_for(self.terms, "least")
-        residual = np.empty(count)
+        residual = np.empty(len(window.external))
         least = greatest = window.clear("least", assets[0], residual)
-        if plan is not None and not plan.up and least.proved == count:
-            assets[1] = assets[0]  # the proof showed that each state is unique
+        if least.unique:
+            assets[1] = assets[0]
         else:
             greatest = window.clear("greatest", assets[1], residual)
         ties = (least.near_ties, greatest.near_ties)

@@ -1,11 +1,9 @@
 """Running a simulation."""
 
 import secrets
-import sys
 import time
-from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -15,6 +13,7 @@ from .._base.machine import thread_count
 from .._base.types import Array, FileName
 from .._network import Network, terms_of
 from .._present.files import check_writable
+from .._present.progress import display, task
 from . import store, workers
 from .accumulate import units_of
 from .cluster import ClusterLost, is_dask
@@ -28,20 +27,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SAVE_EVERY = 1.0  # seconds between checkpoints, if they take under a twentieth of that
-
-
-@contextmanager
-def _progress(shown: bool | None, done: int, total: int) -> Iterator[Callable[[int], None]]:
-    if not (sys.stderr is not None and sys.stderr.isatty() if shown is None else shown):
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Simulating", total=total, completed=done)
-        yield lambda count: bar.update(task, completed=count)
 
 
 def _count(scenarios: Any, rows: Array | None) -> int:
@@ -178,7 +163,7 @@ def simulate(
         return Simulation(stored, job, rows)
     blocks = workers.tallies(job, rows, done // job.block, threads, executor)
     try:
-        with _progress(progress, done, count) as advance, closing(blocks):
+        with display(progress), task("Simulating", count, done) as advance, closing(blocks):
             for block in blocks:
                 tally.add(block)
                 done = tally.count("scenarios")

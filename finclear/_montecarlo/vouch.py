@@ -10,7 +10,7 @@ from .._base.types import STATES, Array
 from .._kernels.tally import DIRECT_LOSS
 from .._model.terms import Terms
 from .._shocks.models import ShockModel
-from .._solve.finite import solve
+from .._solve.single import solve_one
 from .accumulate import units_of
 from .fingerprint import CLOSE, are_close, network_digest, network_sketch, rows_sketch
 from .job import Job
@@ -35,7 +35,7 @@ def _replays(stored: Stored, job: Job, rows: Array | None) -> bool:
     """Whether each state's worst scenario still gives the stored shortfall."""
     tally = stored.tally
     for state, scenario, worst in zip(STATES, tally.worst_scenario, tally.worst, strict=True):
-        found = solve(job.terms, state, job.scenario(int(scenario), rows))
+        found = solve_one(job.terms, state, job.scenario(int(scenario), rows))
         apart = abs(found.shortfall.sum() / stored.debts - worst) > _REPLAYED * worst + CLOSE
         if apart and not found.near_tie.any():
             return False

@@ -13,10 +13,10 @@ from .._base.errors import InputError, warn
 from .._base.fields import BANK_FIELDS
 from .._base.spelling import advice, argument
 from .._base.types import Array
-from .._model.claims import Claims, claim_list
-from .._model.matrices import matrix_claims
+from .._model.claims import claim_list
+from .._model.forms import Claims, FactoredClaims
 from .._model.terms import Terms, read_terms
-from .._reconstruct.estimate import METHODS, check_bank_count, estimate
+from .._reconstruct.estimate import METHODS, estimate
 from . import reconcile
 from .claim_lists import ROLES, ReadClaims
 from .claims import read_claims, read_pairs
@@ -100,18 +100,13 @@ def _estimated(
     for name in ("prior", "known"):
         if isinstance(options.get(name), str | os.PathLike):
             options[name] = read_pairs(options[name], name, sheets.banks, reading)
-    check_bank_count(len(sheets.banks))
     inside, banks = reconcile.balanced(sheets, balance, reading), sheets.banks
     if inside[INTERBANK[0]].size > len(banks):
         banks = Banks([*banks.labels, reconcile.REST_OF_WORLD])
-    matrix = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
+    claims = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
     method = options.get("method", METHODS[0]).replace("_", " ")
     reading.note(f"The claims are estimated from the interbank totals (method: {method}).")
-    return (
-        banks,
-        inside,
-        claim_list(banks, *matrix_claims(matrix, "debtors", banks, "the estimate")),
-    )
+    return banks, inside, claims
 
 
 def _given(
@@ -212,7 +207,10 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
     reconcile.check_solvent(
         banks, assets + inside[INTERBANK[0]], outside + inside[INTERBANK[1]], reading
     )
-    if "ranks" in options:
+    if isinstance(debts, FactoredClaims) and np.ndim(ranks := options.get("ranks", 0)) == 0:
+        rank = one_number(ranks, "ranks", low=-LARGEST)
+        debts = dataclasses.replace(debts, top_rank=float(rank.floats))
+    elif "ranks" in options:
         listed = debts.listed
         debts = claim_list(
             banks, listed.debtors, listed.creditors, listed.amounts.floats, options["ranks"]

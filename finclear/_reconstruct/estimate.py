@@ -10,11 +10,17 @@ from .._base.arrays import first_true
 from .._base.banks import Banks, is_pandas
 from .._base.checks import LARGEST, as_floats, check_range, one_of, whole
 from .._base.errors import InputError
+from .._base.exact import Numbers
 from .._base.spelling import advice
 from .._base.types import Array, Label, PerBank
-from .._model.matrices import aligned_matrix
+from .._kernels.jit import quickest
+from .._kernels.trees import Links, random_tree
+from .._model.claims import ClaimList, claim_list
+from .._model.forms import Claims, FactoredClaims
+from .._model.matrices import aligned_matrix, matrix_claims
 from .._present.text import in_full
-from .fitting import random_tree, scale_to_margins
+from .factors import entropy_factors
+from .fitting import scale_to_margins
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,16 +28,16 @@ if TYPE_CHECKING:
 Method: TypeAlias = Literal["maximum_entropy", "minimum_density", "sparse"]
 PerPair: TypeAlias = ArrayLike | Mapping[tuple[Any, Any], float]  # debtors in rows, or first
 METHODS = ("maximum_entropy", "minimum_density", "sparse")
-MOST_BANKS = 7000  # maximum entropy has n * (n - 1) claims, which then take about 7 GiB to simulate
+MOST_BANKS = 7000  # of a matrix, whose n * (n - 1) claims then take about 7 GiB to simulate
+_MOST_SPARSE = 100_000  # banks; the time to draw a tree grows with their square
 BALANCED = 1e-9  # two sums this close, relatively, are the same
 
 
-def check_bank_count(count: int) -> None:
-    """Refuse to estimate a matrix that is too large."""
-    if count > MOST_BANKS:
+def _check_bank_count(count: int, most: int, how: str) -> None:
+    if count > most:
         raise InputError(
-            f"claims can be estimated for at most {MOST_BANKS:,} banks, and there are {count:,}; "
-            "give the claims as a list"
+            f"claims can be estimated {how} for at most {most:,} banks, and there are {count:,}; "
+            "give the claims as a list, or use plain maximum entropy in from_balance_sheets"
         )
 
 
@@ -112,6 +118,28 @@ def _maximum_entropy(banks: Banks, debts: Array, claims: Array, prior: Any, know
     return matrix if fixed is None else matrix + fixed
 
 
+def _tree(debts: Array, claims: Array, rng: np.random.Generator, frugal: bool) -> Links:
+    room = 5 * debts.size
+    links = Links(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+    steps = debts.size * (50 + 2 * debts.size)
+    count = quickest(random_tree, steps, cost=4)(debts, claims, rng, frugal, links)
+    return Links(*(column[:count] for column in links))
+
+
+def _sparse(debts: Array, claims: Array, method: str, seed: Any, links_per_bank: Any) -> ClaimList:
+    rng, n = np.random.default_rng(whole(seed, "seed")), debts.size
+    if method == "sparse":
+        layers = -(-whole(links_per_bank, "links_per_bank", 2) // 2)
+        trees = [_tree(debts, claims, rng, False) for _ in range(layers)]
+    else:
+        tries = (_tree(debts, claims, rng, True) for _ in range(max(1, min(200, 2000 // n))))
+        trees = [min(tries, key=lambda tree: tree.amount.size)]
+    debtors, creditors, amounts = map(np.concatenate, zip(*trees, strict=True))
+    pairs, pair = np.unique(debtors * n + creditors, return_inverse=True)
+    summed = Numbers(np.bincount(pair, amounts / len(trees)))
+    return ClaimList(pairs // n, pairs % n, summed, np.zeros(pairs.size), n)
+
+
 def estimate(
     banks: Banks,
     debts: Array,
@@ -122,29 +150,37 @@ def estimate(
     known: Any = None,
     seed: Any = 0,
     links_per_bank: int = 2,
-) -> Array:
-    """A matrix, debtors in rows, whose rows add up to `debts` and columns to `claims`."""
+) -> Claims:
+    """Claims by which each bank owes its `debts` and is owed its `claims`."""
     one_of(method, "method", METHODS)
-    check_bank_count(len(banks))
     _check_totals(banks, debts, claims)
     if not debts.any():
-        return np.zeros((len(banks), len(banks)))
-    claims = claims * (debts.sum() / claims.sum())
+        return claim_list(banks, np.zeros(0, np.int64), np.zeros(0, np.int64), [])
+    debts, claims, plain = (
+        debts.copy(),
+        claims * (debts.sum() / claims.sum()),
+        prior is known is None,
+    )
     if method == "maximum_entropy":
-        return _maximum_entropy(banks, debts, claims, prior, known)
-    if prior is not None or known is not None:
+        if plain and (factors := entropy_factors(debts, claims, BALANCED)):
+            return factors
+        how = "where one bank is party to all" if plain else "with prior or known"
+        _check_bank_count(len(banks), MOST_BANKS, how)
+        matrix = _maximum_entropy(banks, debts, claims, prior, known)
+        return claim_list(banks, *matrix_claims(matrix, "debtors", banks, "the estimate"))
+    if not plain:
         raise InputError(f"prior and known are for maximum entropy, not for method {method!r}")
-    rng = np.random.default_rng(whole(seed, "seed"))
-    if method == "sparse":
-        layers = -(-whole(links_per_bank, "links_per_bank", 2) // 2)
-        trees = [random_tree(debts, claims, rng, False) for _ in range(layers)]
-    else:
-        tries = max(1, min(200, 2000 // len(banks)))
-        trees = [min((random_tree(debts, claims, rng, True) for _ in range(tries)), key=len)]
-    matrix = np.zeros((len(banks), len(banks)))
-    for tree in trees:
-        for debtor, creditor, value in tree:
-            matrix[debtor, creditor] += value / len(trees)
+    _check_bank_count(
+        len(banks), _MOST_SPARSE if method == "sparse" else MOST_BANKS, f"by {method}"
+    )
+    return _sparse(debts, claims, method, seed, links_per_bank)
+
+
+def _as_matrix(claims: Claims, count: int) -> Array:
+    if isinstance(claims, FactoredClaims):
+        return claims.among(np.arange(count))
+    matrix, listed = np.zeros((count, count)), claims.listed
+    matrix[listed.debtors, listed.creditors] = listed.amounts.floats
     return matrix
 
 
@@ -206,7 +242,8 @@ def estimate_claims(
     if labels is None and is_pandas(interbank_assets, "Series"):
         labels = cast("pd.Series[float]", interbank_assets).index
     banks = Banks.infer(labels, interbank_liabilities, "interbank_liabilities")
-    matrix = estimate(
+    _check_bank_count(len(banks), MOST_BANKS, "as a matrix")
+    claims = estimate(
         banks,
         banks.numbers(interbank_liabilities, "interbank_liabilities").floats,
         banks.numbers(interbank_assets, "interbank_assets").floats,
@@ -219,4 +256,4 @@ def estimate_claims(
     index, columns = (
         pd.Index(banks.labels, name=name, tupleize_cols=False) for name in ("debtor", "creditor")
     )
-    return pd.DataFrame(matrix, index, columns, copy=False)
+    return pd.DataFrame(_as_matrix(claims, len(banks)), index, columns, copy=False)

@@ -20,6 +20,7 @@ from .._base.errors import InputError, InputWarning
 from .._base.fields import RULES
 from .._base.types import BEST_FIRST, Array, FileName
 from .._base.version import __version__
+from .._model.totals import books_of
 from .._montecarlo.simulate import simulate
 from .._montecarlo.simulation import Simulation, is_run_of
 from .._network import Network, terms_of
@@ -65,7 +66,7 @@ def _assumptions(network: Network, shock: float) -> list[str]:
     rules = {(*RULES, "piecewise")[code].replace("_", " ") for code in terms.rule.codes[real]}
     return [
         f"{network.n_banks:,} banks hold {network.n_claims:,} claims on each other, worth "
-        f"{figure(network.amounts.sum())}. Amounts are in the unit of the balance sheets.",
+        f"{figure(books_of(terms).due.sum())}. Amounts are in the unit of the balance sheets.",
         f"The shock cuts every bank's external assets by {percent(shock)}.",
         f"A bank in default keeps {_rate(network.alpha[real])} of its external assets and "
         f"{_rate(network.beta[real])} of what other banks pay it. The rest is default costs.",

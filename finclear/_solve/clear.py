@@ -9,6 +9,7 @@ from .finite import solve
 from .flooding import by_flooding
 from .iteration import by_iteration
 from .result import Clearing, as_clearing
+from .single import solve_one
 
 
 def clear(
@@ -65,7 +66,10 @@ def clear(
     terms = terms_of(net)
     one_of(state, "state", STATES)
     one_of(method, "method", ("auto", "flooding", "iteration"))
-    found = solve(terms, state, terms.external(external_assets, bool(exact)))
+    external = terms.external(external_assets, bool(exact))
+    if method == "auto":
+        return as_clearing(net, solve_one(terms, state, external))
+    found = solve(terms, state, external)
     if method == "flooding":
         return as_clearing(net, *by_flooding(found))
-    return as_clearing(net, by_iteration(found) if method == "iteration" else found)
+    return as_clearing(net, by_iteration(found))

@@ -6,7 +6,7 @@ from .._base.errors import ConvergenceError
 from .._base.exact import public, rationals
 from .._base.types import Array
 from .._kernels.finite import Settled, clear_scenarios
-from .._kernels.jit import compiled
+from .._kernels.jit import quickest
 from .._model.segment_form import SegmentForm, segment_form
 from .._model.terms import Terms
 from .groups import group_of, isolate
@@ -14,6 +14,9 @@ from .solution import Solution
 
 # Beyond these, a dense solve in rationals can take minutes.
 _MOST_EXACT_BANKS, _MOST_EXACT_CLAIMS = 200, 20_000
+
+
+_STEPS, _COMPILING = 20, 20  # turns of a loop for each piece, and seconds to compile, roughly
 
 
 def _run(
@@ -27,7 +30,8 @@ def _run(
         np.empty(scenarios, np.int64),
     )
     given = np.zeros(banks, bool) if given is None else given
-    compiled(clear_scenarios, form.exact)(
+    steps = _STEPS * scenarios * (form.size + 10 * banks)
+    quickest(clear_scenarios, steps, form.exact, _COMPILING)(
         form.segments, form.tol, state == "least", floor, given, external, out
     )
     return out
@@ -78,6 +82,6 @@ def settle_scenarios(
 def solve(terms: Terms, state: str, external: Array, floor: Array | None = None) -> Solution:
     """One scenario, in the number type of `external`. Banks pay at least their `floor`."""
     assets, near_tie, residual, _ = settle_scenarios(terms, state, external[None], floor)
-    books = segment_form(terms, external.dtype == object).books
+    form = segment_form(terms, external.dtype == object)
     label = state if floor is None else "between"
-    return Solution(terms, books, label, assets[0], near_tie[0], residual[0], external)
+    return Solution(terms, form, label, assets[0], near_tie[0], residual[0], external)

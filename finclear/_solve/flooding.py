@@ -94,9 +94,7 @@ def from_payments(found: Solution, paid: Array) -> Solution:
     residual = max(abs(form.books.paid(assets) - paid) / size, default=form.tol.zero)
     apart = np.asarray(abs(assets - found.assets) > form.tol.accuracy * size)
     marks = found.near_tie | apart
-    return dataclasses.replace(
-        found, books=form.books, assets=assets, marks=marks, residual=residual
-    )
+    return dataclasses.replace(found, form=form, assets=assets, marks=marks, residual=residual)
 
 
 def by_flooding(found: Solution) -> tuple[Solution, Trace]:

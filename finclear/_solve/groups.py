@@ -37,6 +37,7 @@ def isolate(terms: Terms, members: Array, external: Array, payments: Array) -> t
         np.where(creditors < 0, count, creditors),
         Numbers(amounts.astype(float), amounts if amounts.dtype == object else None),
         claims.ranks[kept],
+        count + 2,
     )
     given = {}
     for name, field in BANK_FIELDS.items():

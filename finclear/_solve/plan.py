@@ -7,21 +7,22 @@ from .._base.types import Array
 from .._kernels import lanes
 from .._kernels.equations import tie_band
 from .._kernels.jit import compiled
-from .._kernels.lanes import PROVED, Plan, Proof
-from .._kernels.ordering import sift
-from .._kernels.segments import PROPORTIONAL, Segments
-from .._kernels.sweeps import PANEL, Tier
-from .._kernels.vector import DOUBLES
-from .._model.segment_form import SegmentForm
-from .margins import (
+from .._kernels.lanes import Plan, Proof
+from .._kernels.margins import (
     CLAIM_ROUNDINGS,
     OTHER_ROUNDINGS,
+    PROVED,
     SINGLE_ROUNDOFF,
     deficit_noise,
     lag,
     own_noise,
     sum_depth,
 )
+from .._kernels.ordering import sift
+from .._kernels.segments import PROPORTIONAL, Segments
+from .._kernels.sweeps import PANEL, Tier
+from .._kernels.vector import DOUBLES
+from .._model.segment_form import SegmentForm
 
 # These steer the sweeps and prove nothing: `lanes._judge` checks each answer afresh.
 _COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing

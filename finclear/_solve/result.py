@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .._base.arrays import frozen
 from .._base.exact import public, publish
 from .._base.types import Array
-from .._model.segment_form import books_of
+from .._model.totals import form_of
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, bank_index
 from .solution import Solution
@@ -49,8 +49,8 @@ class Clearing(ShownAsTable):
         trace: Trace | None = None,
     ) -> None:
         terms = terms_of(network)
-        books = books_of(terms, assets.dtype == object)
-        solution = Solution(terms, books, state, assets, near_tie, residual, external)
+        form = form_of(terms, assets.dtype == object)
+        solution = Solution(terms, form, state, assets, near_tie, residual, external)
         vars(self).update(vars(as_clearing(network, solution, trace)))
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._base.machine import check_memory
 from .._base.types import Array, Label
-from .._model.books import Books
-from .._model.segment_form import segment_form
+from .._kernels.books import Books
+from .._model.forms import FactoredClaims
 from .._model.terms import Terms
+from .._model.totals import Form
 
 
 @dataclass(eq=False)
@@ -19,13 +20,18 @@ class Solution:
     """A clearing state, or with a leading scenario axis one for each scenario."""
 
     terms: Terms
-    books: Books  # the sums that the solver judged solvency by
+    form: Form  # with the sums by which the solver judged solvency
     state: str
     assets: Array
     marks: Array | dict[int, Array]  # near ties; for a batch, only the scenarios that have any
     residual: Any
     external: Array  # empty for a batch
     names: Sequence[Label] | None = None  # of a batch's scenarios
+
+    @property
+    def books(self) -> Books:
+        """Each bank's totals."""
+        return self.form.books
 
     @property
     def exact(self) -> bool:
@@ -71,13 +77,15 @@ class Solution:
     @cached_property
     def receipts(self) -> Array:
         """What each bank receives."""
-        return segment_form(self.terms, self.exact).receipts(self.paid)
+        return self.form.receipts(self.paid)
 
     @cached_property
     def payments(self) -> Array:
         """The payment on each claim."""
         scenarios = len(self.assets) if self.assets.ndim == 2 else 1
+        if isinstance(self.terms.claims, FactoredClaims):
+            self.terms.claims.check_listable()
         check_memory(
             8 * scenarios * self.terms.claims.count, f"payments of {scenarios:,} scenarios"
         )
-        return segment_form(self.terms, self.exact).payments(self.paid)
+        return self.form.payments(self.paid)

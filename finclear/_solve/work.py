@@ -1,5 +1,6 @@
 """Work arrays for the vector sweeps."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,9 +13,9 @@ from .._kernels.vector import DOUBLES, ROW_BYTES, SINGLES
 _KEPT_BYTES = 2**25  # larger work arrays are given back, lest a network hoard memory
 
 
-def _aligned(number: type, *shape: int) -> Array:
+def aligned_zeros(number: type, *shape: int) -> Array:
     """Zeros that start on a cache line: a row that straddles two takes twice the loads."""
-    size = int(np.prod(shape)) * np.dtype(number).itemsize
+    size = math.prod(shape) * np.dtype(number).itemsize
     raw = np.zeros(size + ROW_BYTES, np.uint8)
     return raw[-raw.ctypes.data % ROW_BYTES :][:size].view(number).reshape(shape)
 
@@ -22,13 +23,13 @@ def _aligned(number: type, *shape: int) -> Array:
 def _new_work(plan: Plan) -> Work:
     banks, segments = plan.fine.offset.size, plan.fine.slope.size
     return Work(
-        coarse_cash=_aligned(np.float32, banks, SINGLES),
-        coarse_unpaid=_aligned(np.float32, segments, SINGLES),
-        cash=_aligned(np.float64, 2, banks, DOUBLES),
-        unpaid=_aligned(np.float64, segments, DOUBLES),
-        losses=_aligned(np.float64, banks, DOUBLES),
-        limits=_aligned(np.float64, 0 if plan.contracts else banks, DOUBLES),
-        verdict=_aligned(np.float64, 1, DOUBLES),
+        coarse_cash=aligned_zeros(np.float32, banks, SINGLES),
+        coarse_unpaid=aligned_zeros(np.float32, segments, SINGLES),
+        cash=aligned_zeros(np.float64, 2, banks, DOUBLES),
+        unpaid=aligned_zeros(np.float64, segments, DOUBLES),
+        losses=aligned_zeros(np.float64, banks, DOUBLES),
+        limits=aligned_zeros(np.float64, 0 if plan.contracts else banks, DOUBLES),
+        verdict=aligned_zeros(np.float64, 1, DOUBLES),
         active=np.empty(segments + 1, np.uint32),
         starts=np.empty(DOUBLES, np.int64),
     )

@@ -11,12 +11,13 @@ from .._base.checks import checked, whole
 from .._base.errors import InputError
 from .._base.spelling import argument
 from .._base.types import BEST_FIRST, Array, Label, State
-from .._model.segment_form import books_of
 from .._model.terms import Terms
+from .._model.totals import books_of
 from .._network import Network, terms_of
+from .._present.progress import track
 from .._shocks.scenario import shocked, shocked_by_each
 from .._solve.batch import clear_many, solve_many
-from .._solve.finite import solve
+from .._solve.single import solve_one
 
 _PRECISION = 1e-10  # relative; near ties begin at about 1e-12 of a bank's debts
 _ASIDE = 1e-7  # a cliff is itself a tie, so others are looked for this far to either side
@@ -54,7 +55,9 @@ def sweep(net: Network, shocks: ArrayLike | None = None) -> pd.DataFrame:
     if sizes.ndim != 1 or sizes.size == 0:
         raise InputError(f"shocks must be a list of one or more numbers; got shape {sizes.shape}")
     parts = []
-    for some in np.array_split(sizes, min(sizes.size, 1 + sizes.size * net.n_banks // 2**22)):
+    for some in track(
+        np.array_split(sizes, min(sizes.size, 1 + sizes.size * net.n_banks // 2**20)), "Sweeping"
+    ):
         external = shocked_by_each(terms, some)
         greatest, least = (solve_many(terms, state, external) for state in BEST_FIRST)
         columns = {
@@ -71,10 +74,10 @@ def _threshold(terms: Terms, state: str, harmful: Callable[[Array], Any]) -> dic
     """Bisect: a larger shock never saves a bank."""
 
     def failed(shock: float) -> Array:
-        return solve(terms, state, shocked(terms, shock)).defaulted
+        return solve_one(terms, state, shocked(terms, shock)).defaulted
 
     def tied(*shocks: float) -> bool:
-        return any(solve(terms, state, shocked(terms, s)).near_tie.any() for s in shocks)
+        return any(solve_one(terms, state, shocked(terms, s)).near_tie.any() for s in shocks)
 
     safe, fatal, before, after = 0.0, 1.0, failed(0), failed(1)
     if harmful(before):

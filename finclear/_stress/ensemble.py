@@ -7,14 +7,15 @@ import pandas as pd
 
 from .._base.checks import whole
 from .._base.errors import InputError
-from .._base.exact import Numbers
 from .._base.types import BEST_FIRST, PerBank
 from .._model.claims import ClaimList
+from .._model.totals import books_of, owed_to_banks
 from .._network import Network, terms_of
+from .._present.progress import track
 from .._present.tables import ShownAsTable, bank_index
 from .._reconstruct.estimate import estimate
 from .._shocks.scenario import shocked
-from .._solve.finite import solve
+from .._solve.single import solve_one
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,24 +84,22 @@ def ensemble(
     """
     terms = terms_of(net)
     external, n = shocked(terms, shock), net.n_banks
-    if terms.rule.tables or np.unique(net.ranks).size > 1:
+    if terms.rule.tables or (isinstance(terms.claims, ClaimList) and np.unique(net.ranks).size > 1):
         raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
-    debts, claims = (np.bincount(ends, net.amounts, n) for ends in (net.debtors, net.creditors))
+    debts, claims = owed_to_banks(terms), books_of(terms).due
     seeds = np.random.default_rng(whole(seed, "seed")).integers(
         2**32, size=whole(draws, "draws", 1)
     )
     rows, failures = [], {state: np.zeros(n) for state in BEST_FIRST}
-    for own in seeds.tolist():
-        matrix = estimate(
+    for own in track(seeds.tolist(), "Drawing networks"):
+        drawn = estimate(
             terms.banks, debts, claims, method="sparse", seed=own, links_per_bank=links_per_bank
-        )
-        debtors, creditors = np.nonzero(matrix)
-        ranks = np.full(debtors.size, terms.claims.top_rank)
-        drawn = ClaimList(debtors, creditors, Numbers(matrix[debtors, creditors]), ranks)
-        row, redrawn = {"seed": own, "links": debtors.size}, replace(terms, claims=drawn)
+        ).listed
+        drawn = replace(drawn, ranks=np.full(drawn.count, terms.claims.top_rank))
+        row, redrawn = {"seed": own, "links": drawn.count}, replace(terms, claims=drawn)
         tied = False
         for state in BEST_FIRST:
-            result = solve(redrawn, state, external)
+            result = solve_one(redrawn, state, external)
             failures[state] += result.defaulted
             row[f"defaults_{state}"] = result.defaulted.sum()
             row[f"shortfall_{state}"] = result.shortfall.sum()

@@ -11,8 +11,9 @@ from .._network import Network, terms_of
 from .._present.files import write_tables
 from .._present.tables import ShownAsTable, bank_index
 from .._shocks.scenario import shocked
-from .._solve.finite import solve
 from .._solve.result import Clearing, as_clearing, solution_of
+from .._solve.rounds import default_rounds, direct_defaults
+from .._solve.single import solve_one
 from .._solve.solution import Solution
 
 
@@ -70,22 +71,6 @@ class Explanation(ShownAsTable):
         return self.banks
 
 
-def _direct(greatest: Solution) -> Array:
-    return np.asarray(greatest.defaulted & greatest.books.fails_directly(greatest.external))
-
-
-def _rounds(greatest: Solution) -> Array:
-    """The rounds of Eisenberg and Noe's fictitious default algorithm; 0 for a solvent bank."""
-    terms, external = greatest.terms, greatest.external
-    rounds = np.zeros(external.size, int)
-    rounds[_direct(greatest)] = 1
-    while (waiting := greatest.defaulted & (rounds == 0)).any():
-        paying = np.where(rounds > 0, 0, greatest.books.debts)
-        failing = solve(terms, "greatest", external, paying).defaulted & waiting
-        rounds[failing if failing.any() else waiting] = rounds.max() + 1  # none fail only in a tie
-    return rounds
-
-
 def _accounts(result: Solution, capital: Array) -> tuple[Array, dict[tuple[str, str], float]]:
     """Each bank's loss on its claims, and the system's losses."""
     terms, books, external = result.terms, result.books, result.external
@@ -115,9 +100,9 @@ def without_rounds(net: Network, shock: PerBank) -> Explanation:
     """`explain` without the column `round`, which takes one more clearing for each round."""
     terms = terms_of(net)
     external = shocked(terms, shock)
-    greatest, least = (solve(terms, state, external) for state in BEST_FIRST)
+    greatest, least = (solve_one(terms, state, external) for state in BEST_FIRST)
     capital = greatest.books.capital(terms.external())
-    causes = [_direct(greatest), greatest.defaulted, least.defaulted]
+    causes = [direct_defaults(greatest), greatest.defaulted, least.defaulted]
     columns: dict[str, Any] = {
         "default": np.select(causes, ["direct", "contagion", "least only"], "no"),
         "capital": capital,
@@ -166,6 +151,6 @@ def explain(net: Network, *, shock: PerBank = 0) -> Explanation:
     ['direct', 'contagion']
     """
     found = without_rounds(net, shock)
-    rounds = _rounds(solution_of(found.greatest))
+    rounds = default_rounds(solution_of(found.greatest))
     found.banks.insert(1, "round", pd.arrays.IntegerArray(rounds, rounds == 0))
     return found

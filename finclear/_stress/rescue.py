@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array, PerBank
-from .._model.segment_form import blur_of, books_of
 from .._model.terms import Terms
+from .._model.totals import books_of, effort_of, form_of
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, bank_index
 from .._present.text import figure
 from .._shocks.scenario import shocked
-from .._solve.finite import solve
 from .._solve.result import Clearing, as_clearing
+from .._solve.single import solve_one
 from .._solve.solution import Solution
 from . import rescue_bound
 
@@ -83,8 +83,9 @@ def _gaps(result: Solution) -> Array:
 def _cushion(terms: Terms) -> Array:
     """Cash that lifts a bank from the line of solvency to beyond its tie band."""
     books = books_of(terms)
-    return 3 * books.tol.tie * (books.required + books.due * (books.required == 0)) + 2 * blur_of(
-        terms
+    return (
+        3 * books.tol.tie * (books.required + books.due * (books.required == 0))
+        + 2 * form_of(terms).blur
     )
 
 
@@ -102,21 +103,21 @@ def _unblock(stuck: Solution) -> Array:
         cheapest = cheapest if result.defaulted.any() else failed
         extra[cheapest] += gaps[cheapest] + cushion[cheapest]
         cushion[cheapest] *= _CUSHION_GROWTH
-        result = solve(stuck.terms, stuck.state, stuck.external + extra)
+        result = solve_one(stuck.terms, stuck.state, stuck.external + extra)
     return extra
 
 
 def _trim(stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     terms, extra = stuck.terms, extra.copy()
-    budget = min(3000, _TRIM_WORK // (1 + terms.claims.count))
+    budget = min(3000, _TRIM_WORK // effort_of(terms))
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget
         budget -= 1
         trial = extra.copy()
         trial[bank] = amount
-        return _unsafe(solve(terms, "least", stuck.external + trial)).size == 0
+        return _unsafe(solve_one(terms, "least", stuck.external + trial)).size == 0
 
     for bank in np.argsort(-extra)[: np.count_nonzero(extra)]:
         if budget <= 0:
@@ -135,7 +136,7 @@ def _trim(stuck: Solution, extra: Array) -> Array:
 def _verified(net: Network, state: str, external: Array, cash: Array, bound: float) -> Rescue:
     """The rescue, cleared as its user would clear it, and topped up if that sum rounds short."""
     terms = terms_of(net)
-    while _unsafe(after := solve(terms, state, external + cash)).size:
+    while _unsafe(after := solve_one(terms, state, external + cash)).size:
         cash = cash + _unblock(after)
     cost, size = float(cash.sum()), after.books.size(external)
     meets = cost - bound <= 1e-9 * cost + 1e-10 * size[cash > 0].sum()
@@ -180,7 +181,7 @@ def rescue(net: Network, *, shock: PerBank = 0) -> Rescues:
     cash, bound = lacks + _cushion(terms) * (lacks > 0), float(lacks.sum())
     greatest = _verified(net, "greatest", external, cash, bound)
     cash = greatest.injections.to_numpy()
-    stuck = solve(terms, "least", external + cash)
+    stuck = solve_one(terms, "least", external + cash)
     cash = cash + _trim(stuck, _unblock(stuck))
     if stuck.defaulted.any():
         bound += max(

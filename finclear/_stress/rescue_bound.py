@@ -4,11 +4,15 @@ They apply once each bank could pay if it were paid in full. Going up from no pa
 in default turn solvent in some order, and each bound prices part of that.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from .._base.types import Array
+from .._model.forms import FactoredClaims
+from .._model.pro_rata import factored_form
 from .._model.segment_form import segment_form
 from .._solve.solution import Solution
 
@@ -17,6 +21,9 @@ _MOST_DENSE, _MOST_ORDERED = 1500, 120  # banks in default
 
 def _steepest_flows(stuck: Solution, banks: Array) -> Array:
     """The most of an extra unit paid by each of `banks` (in columns) that goes to each."""
+    if factored := factored_form(stuck.terms):
+        open_stretch = (factored.shares(stuck.paid) < 1) / np.maximum(factored.banks.width, 1e-300)
+        return np.asarray(cast(FactoredClaims, factored.sums).among(banks).T * open_stretch[banks])
     segments = segment_form(stuck.terms).segments
     place, flows = (
         np.full(segments.debts.size + 1, banks.size),
@@ -51,20 +58,29 @@ def first_step(stuck: Solution, gaps: Array) -> float:
     return float((gaps[banks] / gain.max(axis=1)).min())
 
 
+def _least_losses(stuck: Solution, banks: Array) -> Array:
+    """The least that each of `banks`, in rows, leaves unpaid to each while it is in default."""
+    books = stuck.books
+    most_paid = np.maximum(books.alpha, books.beta) * books.debts
+    if factored := factored_form(stuck.terms):
+        unpaid = 1 - factored.shares(most_paid)[banks, None]
+        return np.asarray(cast(FactoredClaims, factored.sums).among(banks) * unpaid)
+    claims = stuck.terms.claims.listed
+    unpaid = claims.amounts.floats - stuck.form.payments(most_paid)
+    loss = sparse.csr_array((unpaid, (claims.debtors, claims.creditors)), (claims.banks,) * 2)
+    return np.asarray(np.maximum(loss[banks][:, banks].toarray(), 0))
+
+
 def best_order(stuck: Solution) -> float:
     """Of any two banks one turns solvent first, and must bear the other's default costs.
 
     Letting each pair split that choice gives a linear program. Its dual is evaluated here, so
     the bound does not rest on the solver's tolerances.
     """
-    books, claims, banks = stuck.books, stuck.terms.claims.listed, np.flatnonzero(stuck.defaulted)
+    books, banks = stuck.books, np.flatnonzero(stuck.defaulted)
     slack = np.maximum(books.capital(stuck.external), 0)
     banks = banks[np.argsort((slack / np.maximum(books.due, 1e-300))[banks])[:_MOST_ORDERED]]
-    most_paid = np.maximum(books.alpha, books.beta) * books.debts
-    unpaid = claims.amounts.floats - segment_form(stuck.terms).payments(most_paid)
-    shape = (slack.size, slack.size)
-    loss = sparse.csr_array((unpaid, (claims.debtors, claims.creditors)), shape=shape)
-    loss = np.maximum(loss[banks][:, banks].toarray(), 0)
+    loss = _least_losses(stuck, banks)
     u, v = np.nonzero(np.triu((loss > 0) & (loss.T > 0)))
     if u.size == 0:
         return 0.0

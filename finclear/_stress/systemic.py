@@ -1,38 +1,17 @@
 """Ranking banks by the harm that their failure does."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from .._base.types import BEST_FIRST, Array, PerBank
-from .._model.segment_form import books_of
-from .._model.terms import Terms
+from .._base.types import BEST_FIRST, PerBank
+from .._model.totals import books_of
 from .._network import Network, terms_of
+from .._present.progress import track
 from .._present.tables import bank_index
 from .._shocks.scenario import shocked
 from .._solve.batch import solve_many
-from .._solve.finite import solve
-
-
-def _impact(terms: Terms, external: Array) -> Any:
-    """The share of each creditor's capital that each debtor (in rows) can wipe out."""
-    claims, n = terms.claims.listed, external.size
-    owes = sparse.csr_array((claims.amounts.floats, (claims.debtors, claims.creditors)), (n, n))
-    owes.eliminate_zeros()
-    owes.data /= np.maximum(books_of(terms).capital(external)[owes.indices], owes.data)
-    return owes.toarray() if 10 * owes.nnz > n * n else owes
-
-
-def _debt_rank(impact: Any, weight: Array, start: Array) -> Array:
-    """DebtRank of each row of `start`, in which each bank passes on its distress once."""
-    distress, fresh = start.copy(), start > 0
-    while fresh.any():
-        calm = distress == 0
-        distress = np.minimum(1, distress + (distress * fresh) @ impact)
-        fresh = calm & (distress > 0)
-    return np.asarray((distress - start) @ weight)
+from .._solve.single import solve_one
+from .debt_rank import debt_rank, impact_of
 
 
 def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
@@ -71,11 +50,11 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
     """
     terms = terms_of(net)
     external, n = shocked(terms, shock), net.n_banks
-    due, impact = books_of(terms).due, _impact(terms, external)
-    bases = [solve(terms, state, external) for state in BEST_FIRST]
+    due, impact = books_of(terms).due, impact_of(terms, external)
+    bases = [solve_one(terms, state, external) for state in BEST_FIRST]
     banks = terms.real_banks
     parts = []
-    for some in np.array_split(banks, 1 + n * n // 2**22):
+    for some in track(np.array_split(banks, min(n, 1 + n * n // 2**18) or 1), "Failing each bank"):
         start = np.zeros((some.size, n))
         start[np.arange(some.size), some] = 1
         columns = {"near_tie": np.zeros(some.size, bool)}
@@ -85,7 +64,7 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
             columns[f"defaults_{base.state}"] = felled.sum(axis=1)
             columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
             columns["near_tie"] |= (result.near_tie | base.near_tie).any(axis=1)
-        columns["debt_rank"] = _debt_rank(impact, due / (due.sum() or 1), start)
+        columns["debt_rank"] = debt_rank(impact, due / (due.sum() or 1), start)
         parts.append(pd.DataFrame(columns, index=bank_index(terms.banks.named(some))))
     keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
     table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.equations import (
+from .equations import (
     Tolerances,
     capital_of,
     has_default_costs,

@@ -1,4 +1,4 @@
-"""The rounding margins of the vector sweeps' proofs. docs/methods.md derives them.
+"""The rounding margins of the sweeps' proofs. docs/methods.md derives them.
 
 A sweep computes each unpaid share as a sum of terms. If a term passes through k roundings, each
 off by at most u, it is multiplied by a factor between ``(1 - u)**k`` and ``(1 + u)**k``. So all
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.equations import ROUNDOFF
+from .equations import ROUNDOFF
 
+PROVED = 1e-10  # the most that a bank's assets may be off, relative to its size
 SINGLE_ROUNDOFF = 2.0**-24
 
 # Besides the additions of its sum, a claim's loss is rounded as a stored weight and as a product

@@ -1,0 +1,67 @@
+"""Compiling every kernel, by running a small job of each kind."""
+
+import numpy as np
+
+import finclear as fc
+
+from .._base.errors import InputError
+from .._kernels.cache import KernelCache
+from .._kernels.jit import always_compile, can_compile, compiled
+from .._kernels.pool import clear_pool
+from .._present.progress import track
+from .demo import demo_network
+
+
+def _networks() -> list[fc.Network]:
+    """One for each form of claims, and one with ranks."""
+    listed = demo_network()
+    ranked = fc.Network.from_edges(
+        listed.debtors,
+        listed.creditors,
+        listed.amounts,
+        ranks=np.arange(listed.n_claims) % 2,
+        external_assets=listed.external_assets,
+        external_liabilities=listed.external_liabilities,
+        alpha=0.8,
+        beta=0,
+    )
+    estimated = fc.Network.from_balance_sheets(
+        total_assets=np.arange(10.0, 20),
+        capital=1,
+        interbank_assets=3,
+        interbank_liabilities=3,
+        alpha=0.8,
+    )
+    return [listed, ranked, estimated]
+
+
+def _stress(net: fc.Network) -> None:
+    fc.explain(net, shock=0.09).least.payments.sum()
+    loadings = np.full((net.n_banks, 2), 0.5)
+    for shape in ({"loadings": loadings}, {"correlation": np.eye(net.n_banks)}):
+        fc.simulate(net, fc.LogNormal(volatility=0.1, **shape), scenarios=32, progress=False)
+
+
+def _rarer_jobs() -> None:
+    fc.ensemble(demo_network(), draws=1)
+    chain = np.arange(30)
+    fc.explain(fc.Network.from_edges(chain[:-1], chain[1:], np.ones(29), external_assets=0 * chain))
+    ring = fc.Network.from_edges([0, 1, 1], [1, 0, 2], [1, 1, 1], external_assets=[0.5, 0, 0])
+    for net in (ring, ring.replace(external_assets=0, rule="talmud")):
+        fc.clear(net, "greatest", method="flooding").payments.sum()
+
+
+def fill_cache() -> str:
+    """Return the folder that holds the kernels."""
+    if not can_compile():
+        raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set")
+    folder = getattr(compiled(clear_pool), "_cache", None)
+    if not isinstance(folder, KernelCache):
+        raise InputError("no folder for the kernels can be written; set NUMBA_CACHE_DIR to one")
+    always_compile()
+    for net in track(_networks(), "Networks"):
+        _stress(net)
+    _rarer_jobs()
+    if folder.is_empty():
+        raise InputError(f"the kernels could not be written to {folder.cache_path}")
+    return str(folder.cache_path)

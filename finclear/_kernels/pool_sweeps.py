@@ -1,0 +1,212 @@
+"""Many scenarios on factors, by Newton's method on one number, with a bank in each vector lane.
+
+Here the pool is `owes` times the *unpaid* shares, and `owes` adds up to 1. Given the pool, a bank
+is in default if that exceeds its `line`, and then leaves ``base + slope * pool`` of its stretch
+unpaid. The bank with the largest `owes`, the *hub*, is kept out of the sums, since taking its own
+part from the pool could cancel. The unknown is the *rest* of the pool. docs/methods.md has the
+proof.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .equations import ROUNDOFF, kept_in_default
+from .jit import inline, leaf
+from .margins import PROVED
+from .pro_rata import clipped
+from .vector import (
+    DOUBLES,
+    fma,
+    full_like,
+    largest,
+    load,
+    maximum,
+    minimum,
+    store,
+    total_of,
+    where_less,
+)
+
+Vector = Any
+# A bank other than the hub loses at most twice its dues times the pool, so this is within PROVED.
+POOL_ERROR = 0.4 * PROVED
+_PASSES = 200  # then the scenario is left to the finite method
+_FAR = 1e300
+
+
+class Padded(NamedTuple):
+    """One number a bank, padded to whole vectors."""
+
+    owes: Array  # zero for the hub
+    holds: Array
+    over_holds: Array
+    need: Array  # the external assets at which it is just solvent if paid in full
+    due: Array
+    alpha: Array
+    beta: Array
+    fixed: Array  # base = fixed - by_cash * external
+    by_cash: Array
+    slope: Array
+    over_slope: Array
+    own_part: Array  # `owes` over the width: what a unit of deficit adds to the pool
+    margin: Array  # by which a bank must cross its line to change solvency
+    band: Array  # by which it must be clear of that line in the end
+
+
+class Hub(NamedTuple):
+    """The same for the hub, in terms of the rest of the pool; and the rounding of that rest."""
+
+    bank: int
+    owes: float
+    fixed: float
+    by_cash: float
+    slope: float
+    noise: float  # of the shares
+    depth: float  # the roundings of the sum
+    others: float  # the sum of `owes` over the other banks
+
+
+@inline
+def _read(row: Array, k: int, spare: Array) -> Vector:
+    """Vector `k` of an unpadded `row`."""
+    if (k + 1) * DOUBLES <= row.size:
+        return load(row, k)
+    for lane in range(DOUBLES):
+        spare[lane] = row[k * DOUBLES + lane] if k * DOUBLES + lane < row.size else 0.0
+    return load(spare, 0)
+
+
+@inline
+def _write(row: Array, k: int, spare: Array, values: Vector) -> None:
+    if (k + 1) * DOUBLES <= row.size:
+        store(row, k, values)
+        return
+    store(spare, 0, values)
+    for lane in range(row.size - k * DOUBLES):
+        row[k * DOUBLES + lane] = spare[lane]
+
+
+@inline
+def _prepare(banks: Padded, external: Array, up: bool, most: float, work: Array) -> bool:
+    """Fill in each bank's cash, base and line. Say whether `external` is valid."""
+    wrong = full_like(work, 0.0)
+    for k in range(banks.owes.size // DOUBLES):
+        cash = _read(external, k, work[3])
+        wrong = where_less(cash, 0.0, 1.0, where_less(cash, most, wrong, 1.0))
+        capital = cash - load(banks.need, k)
+        base = load(banks.fixed, k) - load(banks.by_cash, k) * cash
+        line = (capital + load(banks.margin, k)) * load(banks.over_holds, k)
+        if up:  # in default, a bank on its line adds its own unpaid debt to the pool
+            owes, holds = load(banks.owes, k), load(banks.holds, k)
+            lost = load(banks.beta, k) * capital
+            own = fma(
+                load(banks.own_part, k),
+                fma(base * holds * owes, load(banks.beta, k), lost),
+                base * owes,
+            )
+            line = line + minimum(maximum(own, 0.0), owes)
+        store(work[0], k, cash)
+        store(work[1], k, base)
+        store(work[2], k, line)
+    return bool(largest(wrong) == 0)
+
+
+@inline
+def _sum_up(banks: Padded, work: Array, pool: float, up: bool) -> tuple[float, float, float]:
+    """The rest that `pool` gives, its slope, and how far `pool` can move before that falls."""
+    rest = slope = full_like(work, 0.0)
+    room = full_like(work, _FAR)
+    for k in range(banks.owes.size // DOUBLES):
+        steep, line = load(banks.slope, k), load(work[2], k)
+        unpaid = where_less(line, pool, fma(steep, pool, load(work[1], k)), 0.0)
+        owes = where_less(0.0, unpaid, load(banks.owes, k), 0.0)
+        rest = fma(owes, minimum(unpaid, 1.0), rest)
+        owes = where_less(unpaid, 1.0, owes, 0.0)
+        slope = fma(owes, steep, slope)
+        ahead = (unpaid if up else 1.0 - unpaid) * load(banks.over_slope, k)
+        room = minimum(room, where_less(0.0, owes, ahead, _FAR))
+    return total_of(rest), total_of(slope), -largest(0.0 - room)
+
+
+@inline
+def _hub_unpaid(banks: Padded, hub: Hub, work: Array, rest: float) -> tuple[bool, float]:
+    """Whether the hub is in default, and the share that it would then leave unpaid, unclipped."""
+    cash = work[0, hub.bank]
+    failed = banks.holds[hub.bank] * rest > cash - banks.need[hub.bank] + banks.margin[hub.bank]
+    return failed, hub.fixed - hub.by_cash * cash + hub.slope * rest if failed else 0.0
+
+
+@inline
+def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> tuple[float, float]:
+    """The rest and its noise. Steps stay within a linear piece and lag, so never pass the
+    answer."""
+    rest, sign = start, -1.0 if up else 1.0
+    for _ in range(_PASSES):
+        unpaid = _hub_unpaid(banks, hub, work, rest)[1]
+        moves = 0 < unpaid < 1 and hub.slope > 0
+        gain = 1 + hub.owes * hub.slope if moves else 1.0
+        image, slope, room = _sum_up(banks, work, rest + hub.owes * clipped(unpaid), up)
+        noise, leak = hub.noise + ROUNDOFF * hub.depth * image, 1 - slope * gain
+        step = sign * (image - rest) - noise
+        if step <= noise:
+            return (max(rest + (image - rest) / leak, 0.0), noise) if leak > 0 else (rest, np.inf)
+        room = min(room / gain, (unpaid if up else 1 - unpaid) / hub.slope if moves else _FAR)
+        # The slope is a sum like the image, and so is held back by as many roundings.
+        leak += ROUNDOFF * hub.depth
+        rest += sign * max(step, min(step / leak, room) if leak > 0 else min(room, 1.0))
+        rest = max(rest, 0.0)
+    return rest, np.inf
+
+
+@inline
+def _finish(
+    banks: Padded, hub: Hub, work: Array, rest: float, noise: float, assets: Array
+) -> float:
+    """Overwrite `assets`. Return the residual, or -1 if they are not proved."""
+    failed, unpaid = _hub_unpaid(banks, hub, work, rest)
+    pool, gain = rest + hub.owes * clipped(unpaid), 1 + hub.owes * hub.slope if failed else 1.0
+    image = steepest = full_like(work, 0.0)
+    tied = full_like(work, -1.0)
+    for k in range(banks.owes.size // DOUBLES):
+        cash, line, slope = load(work[0], k), load(work[2], k), load(banks.slope, k)
+        owes = where_less(line, pool, load(banks.owes, k), 0.0)
+        own = owes * minimum(maximum(fma(slope, pool, load(work[1], k)), 0.0), 1.0)
+        image, steepest = image + own, fma(owes, slope, steepest)
+        loss = load(banks.holds, k) * (pool - own)
+        inflow = maximum(load(banks.due, k) - loss, 0.0)
+        kept = kept_in_default(load(banks.alpha, k), load(banks.beta, k), cash, inflow)
+        _write(assets, k, work[3], where_less(line, pool, kept, cash + inflow))
+        gap = loss - (cash - load(banks.need, k))
+        tied = maximum(tied, load(banks.band, k) - where_less(line, pool, gap, 0.0 - gap))
+    at, cash = hub.bank, work[0, hub.bank]
+    inflow = max(banks.due[at] - banks.holds[at] * rest, 0.0)
+    kept = kept_in_default(banks.alpha[at], banks.beta[at], cash, inflow)
+    assets[at] = kept if failed else cash + inflow
+    gap = (banks.holds[at] * rest - (cash - banks.need[at])) * (1 if failed else -1)
+    clear = largest(tied) < 0 and gap > abs(banks.margin[at]) + banks.due[at] * POOL_ERROR
+    off = abs(total_of(image) - rest)
+    error = (off + noise) / (1 - total_of(steepest) * gain)
+    proved = 0 <= error <= POOL_ERROR * hub.others and error * gain <= POOL_ERROR
+    return 2 * off * gain if clear and proved else -1.0
+
+
+@leaf
+def clear_pools(
+    banks: Padded,
+    hub: Hub,
+    up: bool,
+    most: float,
+    work: Array,
+    external: Array,
+    assets: Array,
+    residual: Array,
+) -> None:
+    """Clear each row of `external`. One that is unproved, or not below `most`, gets residual -1."""
+    for row in range(len(external)):
+        residual[row] = -1.0
+        if _prepare(banks, external[row], up, most, work):
+            start = hub.others * (1 + ROUNDOFF * hub.depth) if up else 0.0
+            rest, noise = _find_rest(banks, hub, work, up, start)
+            residual[row] = _finish(banks, hub, work, rest, noise, assets[row])

@@ -1,0 +1,62 @@
+"""Claims of one rank as the rows of a matrix, dense or compressed."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import is_within
+from .._base.types import Array
+from .._kernels.jit import quickest
+from .._kernels.pushes import Rows, sum_rows
+
+_MOST = 1e280  # larger amounts could overflow as they are added up
+
+
+class SummedRows(NamedTuple):
+    """Rows, and what each bank owes and is owed in all."""
+
+    rows: Rows
+    owed: Array
+    due: Array
+
+    def receipts(self, share: Array) -> Array:
+        """What each bank receives if each pays its `share`, with or without a scenario axis."""
+        start, creditor, amount, _ = self.rows
+        shape = (self.owed.size, self.owed.size)
+        if creditor.size == 0 and amount.size:
+            return np.asarray(share @ amount.reshape(shape))
+        if share.ndim == 1:
+            return np.bincount(creditor, amount * share.repeat(np.diff(start)), share.size) + 0.0
+        from scipy import sparse
+
+        return np.asarray(share @ sparse.csr_array((amount, creditor, start), shape))
+
+
+def summed_rows(start: Array, creditors: Array, amounts: Array) -> SummedRows | None:
+    """Compressed rows, unless an entry is wrong. Only `amounts` is not copied."""
+    if not is_within(amounts, _MOST) or start[0] != 0 or (start[:-1] > start[1:]).any():
+        return None
+    owed, due = np.zeros(start.size - 1), np.zeros(start.size - 1)
+    rows = Rows(
+        start.astype(np.int64), creditors.astype(np.uint32), amounts, np.zeros(due.size, np.uint32)
+    )
+    sound = quickest(sum_rows, 2 * amounts.size + due.size)(rows, owed, due)
+    return SummedRows(rows, owed, due) if sound else None
+
+
+def summed_matrix(matrix: Array) -> SummedRows | None:
+    """A copy of a dense matrix with debtors in rows, unless an entry is wrong."""
+    count, copy = len(matrix), np.array(matrix, float, order="C")
+    amount = copy.ravel()
+    if not is_within(amount, _MOST) or np.count_nonzero(amount[:: count + 1]):
+        return None
+    start, none, held, ones = _dense_parts(count)
+    return SummedRows(Rows(start, none, amount, held), copy.dot(ones), ones.dot(copy))
+
+
+@functools.lru_cache(8)
+def _dense_parts(count: int) -> tuple[Array, ...]:
+    """What all dense matrices of one size share."""
+    held = np.full(count, count, np.uint32)
+    return np.arange(count + 1) * count, np.zeros(0, np.uint32), held, np.ones(count)
