@@ -1,6 +1,9 @@
 """What the benchmarks share."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 
 import finclear as fc
 
@@ -54,3 +57,19 @@ def from_matrix(work, matrix, cash):
 def from_sheets(sheets):
     """The network that is estimated from `sheets`."""
     return fc.Network.from_balance_sheets(**sheets._asdict())
+
+
+EBA_COLUMNS = {
+    "bank": "Bank Number and Name",
+    "total_assets": "Assets",
+    "capital": "w_i",
+    "interbank_assets": "EAD",
+    "interbank_liabilities": "EAD",
+}
+
+
+def write_sheets(sheets, folder):
+    """`sheets` as a CSV file in `folder`."""
+    path, columns = Path(folder, "banks.csv"), dict(list(sheets._asdict().items())[:4])
+    pd.DataFrame(columns).rename_axis("bank").to_csv(path)
+    return path

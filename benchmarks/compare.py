@@ -1,20 +1,17 @@
 """Print finclear beside the baselines, measured in the same run.
 
-    python -m benchmarks.compare [SECTION ...] [--eba FILE] [--write]
+    python -m benchmarks.compare [SECTION ...] [--eba FILE] [--release FOLDER] [--write]
 
 With --write, the sections that were run replace their tables in docs/speed.md.
 """
 
 import argparse
+import itertools
 import os
 import platform
 import re
-import subprocess
-import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import llvmlite.binding as llvm
 import numba
@@ -24,17 +21,11 @@ from threadpoolctl import threadpool_limits
 import finclear as fc
 
 from . import baselines, workloads
-from .common import from_matrix, from_sheets, network, traded_system
+from .common import EBA_COLUMNS, from_matrix, from_sheets, network, traded_system
 from .measure import ROOT, in_child, mean_gain, race, require, seconds, table
+from .releases import against_release, start_up
 
 ITERATIONS = (baselines.numpy_iteration, baselines.numba_iteration)
-EBA_COLUMNS = {
-    "bank": "Bank Number and Name",
-    "total_assets": "Assets",
-    "capital": "w_i",
-    "interbank_assets": "EAD",
-    "interbank_liabilities": "EAD",
-}
 
 
 def machine(_):
@@ -219,6 +210,20 @@ def trades(_):
     return table(["On 1,000 banks", "Time", "One `clear`", "Ratio"], rows)
 
 
+def shocked_sheets(sheets, tie):
+    """External assets after a shock, perhaps with one bank left just what it owes."""
+    external = workloads.shocked_assets(sheets, 1, volatility=0.04)[0]
+    if tie:
+        equity = fc.clear(from_sheets(sheets), "greatest", external).equity
+        external[equity.argmax()] -= equity.max()
+        require(fc.clear(from_sheets(sheets), "greatest", external).near_tie.any(), "tie")
+    return external
+
+
+def both_states(net, external):
+    return [fc.clear(net, state, external).defaulted.sum() for state in ("least", "greatest")]
+
+
 def scale(options):
     rows = []
 
@@ -238,37 +243,11 @@ def scale(options):
         prepare = "net = eba(sys.argv[1]); model = fc.LogNormal(volatility=0.02, correlation=0.5)"
         call = f"fc.simulate(net, model, scenarios={count}, seed=1)"
         measure(f"`simulate`, {count:,} EBA scenarios, all cores", prepare, call, options.eba)
-    with tempfile.TemporaryDirectory() as folder:
-        size, path = np.random.default_rng(0).lognormal(5, 1, 5000), Path(folder, "banks.csv")
-        header = "bank,total_assets,capital,interbank_assets,interbank_liabilities"
-        columns = [np.arange(5000), size, size / 25, size / 5, size / 5]
-        np.savetxt(path, np.transpose(columns), "%.10g", ",", header=header, comments="")
-        call = "fc.explain(fc.Network.from_balance_sheets(sys.argv[1], beta=0.9), shock=0.1)"
-        measure("5,000 banks, all in default, from file to both states", "", call, path)
+    for banks, tie in itertools.product((100_000, 1_000_000), (False, True)):
+        prepare = f"s = workloads.balance_sheets({banks}); e = shocked_sheets(s, {tie})"
+        name = f"Estimate `balance_sheets({banks:_})`, both states" + ", on a tie" * tie
+        measure(name, prepare, "both_states(from_sheets(s), e)", rounds=4)
     return table(["Work", "Time", "Peak memory"], rows)
-
-
-def start_up(_):
-    def python(*words, **variables):
-        command, env = [sys.executable, *words], os.environ | variables
-        return partial(subprocess.run, command, env=env, cwd=ROOT, check=True, capture_output=True)
-
-    example = ["simulate", "docs/examples/banks.csv", "--volatility", "0.02"]
-    with tempfile.TemporaryDirectory() as cache:
-        demo, more = (
-            python("-m", "finclear", *w, NUMBA_CACHE_DIR=cache) for w in (["demo"], example)
-        )
-        cold, _ = race(demo, more, rounds=1)
-        imports = python("-c", "import numba, pandas, scipy.sparse")
-        warm, _ = race(demo, imports, python("-m", "finclear", "--help"))
-    names = [
-        "First `finclear demo`, which compiles the finite method",
-        "First `finclear simulate` after it, which compiles the vector sweeps",
-        "`finclear demo`",
-        '`python -c "import numba, pandas, scipy.sparse"`',
-        "`finclear --help`",
-    ]
-    return table(["Command", "Time"], zip(names, map(seconds, cold + warm), strict=True))
 
 
 SECTIONS = {
@@ -283,6 +262,7 @@ SECTIONS = {
         scale,
         flooding,
         trades,
+        against_release,
         start_up,
     )
 }
@@ -294,6 +274,7 @@ def main():
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--eba", type=os.path.abspath, help="the EBA 2011 table; see docs/speed.md")
+    parser.add_argument("--release", type=os.path.abspath, help="a checkout of an earlier release")
     parser.add_argument("--write", action="store_true", help="update docs/speed.md")
     options, page = parser.parse_args(), ROOT / "docs" / "speed.md"
     for name in set(options.sections) - SECTIONS.keys():
@@ -301,7 +282,7 @@ def main():
     with threadpool_limits(1):
         for name in options.sections or SECTIONS:
             text = SECTIONS[name](options)
-            print(f"{name}:\n{text or 'skipped; it needs --eba'}\n", flush=True)
+            print(f"{name}:\n{text or 'skipped; it needs --eba or --release'}\n", flush=True)
             if options.write and text:
                 head, rest = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")
                 tail = re.split("<!-- end -->", rest, maxsplit=1)[1]

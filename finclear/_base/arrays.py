@@ -6,6 +6,8 @@ import numpy as np
 
 from .types import Array
 
+_BITS = np.dtype(np.uint64)
+
 
 def first_true(mask: Array) -> int | None:
     """The first flat position at which `mask` holds, if there is one."""
@@ -42,7 +44,8 @@ def is_within(floats: Array, high: float) -> bool:
 
     Read as integers, such doubles keep their order, and NaN and negative ones are larger.
     """
-    return floats.size == 0 or bool(np.maximum.reduce(floats.view(np.uint64)) <= _bits(high))
+    bits = floats.view(_BITS)
+    return bits.size == 0 or bool(bits[bits.argmax()] <= _bits(high))
 
 
 @functools.cache

@@ -19,6 +19,8 @@ Where = Callable[[int], str]  # names the entry at a flat position, as in "of ba
 
 def as_array(values: Any, name: str) -> Array:
     """`values` as an array, without rounding large integers or turning numbers into text."""
+    if type(values) is np.ndarray:
+        return values
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, values.data)
     if isinstance(values, Iterator) or type(values).__name__ in ("dict_values", "dict_keys"):

@@ -43,6 +43,11 @@ def inline(function: Function) -> Function:
     return _register(function, _nrt=False, forceinline=True)
 
 
+def reordering(function: Function) -> Function:
+    """Like `leaf`, for sums whose error bound holds in any order. That lets them be vectorised."""
+    return _register(function, _nrt=False, fastmath={"reassoc"})
+
+
 @functools.cache
 def _digest(module: str) -> str:
     """Fingerprint a kernel module together with the kernel modules it imports."""

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from .dense_sweeps import converge_dense
 from .equations import kept_in_default
 from .jit import inline, leaf
 from .margins import PROVED
-from .sweeps import Tier, Vector, gather, pay, sweep_lanes
+from .sweeps import Tier, Vector, converge_sparse, gather, pay
 from .vector import (
     DOUBLES,
+    any_positive,
     fma,
     full_like,
     largest,
@@ -37,10 +39,8 @@ from .vector import (
 _COARSE_SWEEPS, _FINE_SWEEPS, _PUSHES = 100, 200, 60
 _OVERSHOOT = 0.3  # of a push; from 1 on, limits run away
 _ATTEMPTS, _TIGHTEN = 3, 8  # bounds that are too far apart are tried again, this much closer
-_SPREADS, _HEADROOM = (
-    50,
-    1.05,
-)  # an error bound is raised past what it needs, so that it comes to rest
+# An error bound is raised past what it needs, so that it comes to rest.
+_SPREADS, _HEADROOM = 50, 1.05
 _RICH = 4.0  # spare cash, in sizes, that no loss can use up; a cap keeps singles from overflowing
 _UNDERFLOW = 1e-20  # times the bias, this exceeds all that the terms of a sum lose to underflow
 
@@ -84,7 +84,7 @@ class Work(NamedTuple):
     losses: Array
     limits: Array
     verdict: Array  # one row
-    active: Array
+    lists: Array  # for `converge_dense`
     starts: Array
 
 
@@ -144,29 +144,37 @@ def _coarse_cash(plan: Plan, cash: Array, bank: int) -> Vector:
     return minimum(fma(magnitude(spare) + _UNDERFLOW, plan.bias, spare), _RICH)
 
 
+@inline
+def _converge(
+    tier: Tier,
+    cash: Array,
+    unpaid: Array,
+    losses: Array,
+    goal: float,
+    budget: int,
+    up: bool,
+    lists: Array,
+) -> tuple[Vector, int]:
+    if len(tier.matrix):
+        return converge_dense(tier, cash, unpaid, losses, goal, budget, up, lists)
+    return converge_sparse(tier, cash, unpaid, losses, goal, budget)
+
+
 @leaf
 def _sweep_coarse(plan: Plan, work: Work) -> None:
+    tier, cash, unpaid = plan.coarse, work.coarse_cash, work.coarse_unpaid
     left, right = work.cash[0], work.cash[1]
-    for bank in range(len(left)):
-        both = narrow(_coarse_cash(plan, left, bank), _coarse_cash(plan, right, bank))
-        store(work.coarse_cash, bank, both)
-    for s in range(len(work.coarse_unpaid)):
-        store(work.coarse_unpaid, s, full_like(work.coarse_unpaid, 1.0 if plan.up else 0.0))
-    if plan.up:  # paying from cash alone needs no gather, and saves most of a sweep
-        for row in range(np.uint64(len(left))):
-            lost = plan.proof.due[row] * plan.proof.scale[row] * (1 - plan.bias)
-            pay(
-                plan.coarse,
-                work.coarse_cash,
-                work.coarse_unpaid,
-                row,
-                full_like(work.coarse_cash, lost),
-            )
-    none = work.coarse_cash[:0]
-    for _ in range(_COARSE_SWEEPS):
-        step = sweep_lanes(plan.coarse, work.coarse_cash, work.coarse_unpaid, none, work.active)
-        if largest(step) <= plan.coarse_goal:
-            return
+    for bank in range(np.uint64(len(cash))):
+        store(cash, bank, narrow(_coarse_cash(plan, left, bank), _coarse_cash(plan, right, bank)))
+    if plan.up or len(tier.matrix):
+        # Paying as if nothing, or everything, were received needs no gather.
+        for bank in range(np.uint64(len(cash))):
+            lost = plan.proof.due[bank] * plan.proof.scale[bank] * (1 - plan.bias) * plan.up
+            pay(tier, cash, unpaid, bank, full_like(cash, lost))
+    else:
+        for s in range(len(unpaid)):
+            store(unpaid, s, full_like(unpaid, 0.0))
+    _converge(tier, cash, unpaid, cash[:0], plan.coarse_goal, _COARSE_SWEEPS, plan.up, work.lists)
 
 
 @leaf
@@ -184,10 +192,11 @@ def _push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
             limit = load(work.limits, bank)
             room = (limit - loss) * sign
             beyond = loss + (nudge * plan.proof.nudge[bank] - room * _OVERSHOOT) * sign
-            limit = where_less(0.0, room, limit, beyond)
-            store(work.limits, bank, limit)
-            # A limit that moves no payment leaves every other bank's check as it was.
-            moved = maximum(moved, pay(plan.fine, cash, work.unpaid, bank, limit))
+            if any_positive(where_less(0.0, room, 0.0, 1.0)):
+                limit = where_less(0.0, room, limit, beyond)
+                store(work.limits, bank, limit)
+                # A limit that moves no payment leaves every other bank's check as it was.
+                moved = maximum(moved, pay(plan.fine, cash, work.unpaid, bank, limit))
         if largest(moved) == 0:
             break
     return where_less(0.0, moved, 1.0, 0.0)
@@ -221,15 +230,11 @@ def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
     cash, goal, nudge, budget = work.cash[half], plan.fine_goal, 1.0, _FINE_SWEEPS
     for attempt in range(_ATTEMPTS):
         if attempt == 0 or not plan.contracts:  # pushing overwrites the iterate
-            for s in range(len(work.unpaid)):
+            for s in range(plan.fine.slope.size):
                 store(work.unpaid, s, widen(work.coarse_unpaid, s, half))
-        while True:
-            step, budget = (
-                sweep_lanes(plan.fine, cash, work.unpaid, work.losses, work.active),
-                budget - 1,
-            )
-            if largest(step) <= goal or budget <= 0:
-                break
+        step, budget = _converge(
+            plan.fine, cash, work.unpaid, work.losses, goal, budget, plan.up, work.lists
+        )
         failed = full_like(cash, 0.0) if plan.contracts else _push(plan, work, cash, nudge)
         loose, tied = _judge(plan, work, cash, step)
         doubt = maximum(maximum(loose, tied), failed)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.types import Array
 from .equations import FLOATS, ROUNDOFF, kept_in_default, tie_band
-from .jit import inline, kernel, leaf
+from .jit import inline, kernel, leaf, reordering
 from .layout import add_exactly
 from .margins import DEFICIT_ROUNDINGS, PROVED
 from .pro_rata import ProRata, clipped, unclipped_share
@@ -56,6 +56,27 @@ def sum_rows(rows: Rows, owed: Array, due: Array) -> bool:
             due[creditor] += amount
             rows.held[creditor] += 1
         owed[bank] = total + lost
+    return True
+
+
+@reordering
+def _take_row(row: Array, copy: Array, due: Array, most: float) -> float:
+    total, wrong = 0.0, 0
+    for creditor in range(np.uint64(row.size)):
+        copy[creditor] = amount = row[creditor]
+        total += amount
+        due[creditor] += amount
+        wrong += not ((amount >= 0) & (amount <= most))
+    return np.nan if wrong else total
+
+
+@leaf
+def take_matrix(matrix: Array, most: float, copy: Array, owed: Array, due: Array) -> bool:
+    """Check, copy and add up a dense matrix in one pass. Say whether it is sound."""
+    for bank in range(owed.size):
+        owed[bank] = _take_row(matrix[bank], copy[bank], due, most)
+        if not owed[bank] >= 0 or matrix[bank, bank] != 0:
+            return False
     return True
 
 
@@ -156,9 +177,19 @@ def _bound_errors(rows: Rows, banks: ProRata, now: _Iterate, sweeps: int, error:
 
 
 @kernel
-def clear_by_pushes(rows: Rows, banks: ProRata, external: Array, up: bool, assets: Array) -> float:
-    """Overwrite `assets`, and return the residual; or return -1 if there is no proof."""
-    count = external.size
+def clear_by_pushes(
+    plain_rows: tuple[Array, ...],
+    plain_banks: tuple[Array, ...],
+    external: Array,
+    up: bool,
+    assets: Array,
+    paid: Array,
+) -> float:
+    """Overwrite `assets` and `paid`, and return the residual; or return -1 if there is no proof.
+
+    It takes `Rows` and `ProRata` as plain tuples, whose types Numba reads three times as fast.
+    """
+    rows, banks, count = Rows(*plain_rows), ProRata(*plain_banks), external.size
     now = _Iterate(external, np.empty(count), np.empty(count), np.empty(count, np.bool_))
     for bank in range(count):
         now.inflow[bank], now.share[bank] = (0.0, 0.0) if up else (banks.due[bank], 1.0)
@@ -177,6 +208,7 @@ def clear_by_pushes(rows: Rows, banks: ProRata, external: Array, up: bool, asset
         inflow, required = max(now.inflow[bank], 0.0), banks.required[bank]
         gross = external[bank] + inflow
         assets[bank] = _kept(banks, now, bank, inflow) if now.failed[bank] else gross
+        paid[bank] = min(assets[bank], required)
         clearance = required - gross if now.failed[bank] else gross - required
         if required > 0 and not clearance > error + tie_band(required, FLOATS.tie, 0.0):
             return -1.0

@@ -15,8 +15,6 @@ from .vector import fma, full_like, largest, load, magnitude, maximum, minimum, 
 
 Vector = Any
 
-PANEL = 4  # banks of a dense network that share each load of a debtor's row
-
 
 class Tier(NamedTuple):
     """A network in one precision, with banks and segments numbered in sweep order."""
@@ -24,7 +22,7 @@ class Tier(NamedTuple):
     start: Array  # bank v loses weight[k] * unpaid[column[k]] for k in start[v]:start[v + 1]
     column: Array
     weight: Array
-    panels: Array  # the same as (n / PANEL, segments, PANEL) if the network is dense, else empty
+    matrix: Array  # the same as (banks, segments) if the network is dense, else empty
     # One a bank. With need = offset - cash, it is in default if need + loss > threshold, and
     # then leaves fixed + alpha * need + beta * loss unpaid.
     offset: Array
@@ -118,9 +116,10 @@ def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vect
     return step
 
 
-@inline
-def _sweep_sparse(tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: bool) -> Vector:
-    step = full_like(unpaid, 0.0)
+@leaf
+def _sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array) -> Vector:
+    """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
+    step, keep = full_like(unpaid, 0.0), len(losses) > 0
     if tier.plain:  # a loop of its own keeps its operands in registers
         for bank in range(np.uint64(len(cash))):
             loss = gather(tier, unpaid, bank)
@@ -136,36 +135,16 @@ def _sweep_sparse(tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: b
     return step
 
 
-@inline
-def _sweep_dense(
-    tier: Tier, cash: Array, unpaid: Array, losses: Array, keep: bool, active: Array
-) -> Vector:
-    """Segments that are paid in every lane are skipped, as of the start of the sweep."""
-    count, step = 0, full_like(unpaid, 0.0)
-    for s in range(len(unpaid)):
-        active[count] = s
-        count += largest(load(unpaid, s)) > 0
-    for panel in range(np.uint64(len(tier.panels))):
-        a = b = c = d = full_like(unpaid, 0.0)
-        for k in range(np.uint64(count)):
-            s = active[k]
-            row = load(unpaid, s)
-            a = fma(tier.panels[panel, s, 0], row, a)
-            b = fma(tier.panels[panel, s, 1], row, b)
-            c = fma(tier.panels[panel, s, 2], row, c)
-            d = fma(tier.panels[panel, s, 3], row, d)
-        bank = panel * np.uint64(PANEL)
-        for loss in (a, b, c, d):
-            if keep:
-                store(losses, bank, loss)
-            step = maximum(step, pay(tier, cash, unpaid, bank, loss))
-            bank += np.uint64(1)
-    return step
-
-
 @leaf
-def sweep_lanes(tier: Tier, cash: Array, unpaid: Array, losses: Array, active: Array) -> Vector:
-    """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
-    if len(tier.panels):
-        return _sweep_dense(tier, cash, unpaid, losses, len(losses) > 0, active)
-    return _sweep_sparse(tier, cash, unpaid, losses, len(losses) > 0)
+def converge_sparse(
+    tier: Tier, cash: Array, unpaid: Array, losses: Array, goal: float, budget: int
+) -> tuple[Vector, int]:
+    """Sweep until steps are within `goal`. Return the last, and the `budget` of sweeps left.
+
+    Unlike `converge_dense` it skips no bank: the processor learns the lengths of rows that always
+    come in one order, and that saves more.
+    """
+    while True:
+        step, budget = _sweep(tier, cash, unpaid, losses), budget - 1
+        if largest(step) <= goal or budget <= 0:
+            return step, budget

@@ -1,11 +1,13 @@
 """Adding cleared scenarios to the running totals of a simulation."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .._base.types import Array
 from .books import Books
 from .equations import capital_of, is_solvent, kept_in_default, size_of
-from .jit import inline, kernel, leaf
+from .jit import inline, leaf
 
 # Rows of the per-bank totals. Amounts are multiplied by the bank's `scale`.
 (
@@ -33,85 +35,109 @@ def _add(totals: Array, row: int, bank: int, value: float) -> None:
 
 
 @leaf
-def _add_shock(external: Array, usual: Array, scale: Array, sums: Array, squares: Array) -> None:
-    for bank in range(usual.size):
-        loss = max(usual[bank] - external[bank], 0.0) * scale[bank]
-        sums[bank] += loss
-        squares[bank] += loss * loss
+def add_shocks(usual: Array, scale: Array, external: Array, totals: Array) -> None:
+    """Add the direct losses, which are the same in both states."""
+    sums, squares = totals[DIRECT_LOSS], totals[DIRECT_LOSS_SQUARED]
+    for row in range(len(external)):
+        cash = external[row]
+        for bank in range(np.uint64(usual.size)):
+            loss = max(usual[bank] - cash[bank], 0.0) * scale[bank]
+            sums[bank] += loss
+            squares[bank] += loss * loss
 
 
-@kernel
+class Outcomes(NamedTuple):
+    """Scenarios in one state, a row each."""
+
+    rows: Array  # those to add
+    external: Array
+    assets: Array
+    received: Array  # needed only if some beta is below OPAQUE, and otherwise empty
+    defaults: Array  # this and the next are overwritten
+    shortfall: Array
+
+
+@inline
+def _add_failure(
+    books: Books, scale: Array, cleared: Outcomes, row: int, bank: Any, totals: Array
+) -> float:
+    """Add one bank in default, and return what it received."""
+    cash, assets, direct = cleared.external[row, bank], cleared.assets[row, bank], 0.0
+    unpaid = max(books.debts[bank] - assets, 0.0)
+    if not is_solvent(cash + books.due[bank], books.required[bank], books.tol.tie):
+        direct = max(-capital_of(cash, books.due[bank], books.debts[bank]), 0.0)
+        totals[DIRECT_DEFAULT, bank] += 1
+        _add(totals, DIRECT_SHORTFALL, bank, direct * scale[bank])
+    cleared.shortfall[row] += unpaid
+    totals[DEFAULT, bank] += 1
+    _add(totals, SHORTFALL, bank, unpaid * scale[bank])
+    totals[CONTAGION_SHORTFALL_SQUARED, bank] += ((unpaid - direct) * scale[bank]) ** 2
+    if books.beta[bank] < OPAQUE:
+        return float(cleared.received[row, bank])
+    own = kept_in_default(books.alpha[bank], books.beta[bank], cash, 0.0)
+    return float((assets - own) / books.beta[bank])
+
+
+@leaf
 def add_scenarios(
     books: Books,
     usual: Array,
     scale: Array,
-    external: Array,
-    assets: Array,
-    received: Array,
+    cleared: Outcomes,
     totals: Array,
-    defaults: Array,
-    shortfall: Array,
+    loss: Array,
+    failed: Array,
 ) -> None:
-    """Add to the per-bank `totals`, and overwrite each scenario's `defaults` and `shortfall`.
+    """Add to the per-bank `totals` all but the direct losses. `loss` and `failed` are for work.
 
-    What banks `received` is needed only if some beta is below OPAQUE, and may otherwise be empty.
     LOSS_SQUARED gets only what contagion adds to DIRECT_LOSS_SQUARED.
     """
-    banks, tol = usual.size, books.tol
-    sums, squares = totals[DIRECT_LOSS], totals[DIRECT_LOSS_SQUARED]
-    failed, loss = np.empty(banks + 1, np.uint32), np.empty(banks)
+    banks, tie, snap = np.uint64(usual.size), books.tol.tie, books.tol.snap
+    required, due, debts = books.required, books.due, books.debts
     hit, hit_squared, mixed = (
         totals[CONTAGION_LOSS],
         totals[CONTAGION_LOSS_SQUARED],
         totals[LOSS_SQUARED],
     )
-    for row in range(len(assets)):
-        cash, cleared = external[row], assets[row]
-        _add_shock(cash, usual, scale, sums, squares)
-        count = 0
+    for row in cleared.rows:
+        cash, assets, count = cleared.external[row], cleared.assets[row], 0
         for bank in range(banks):
-            count += not is_solvent(cleared[bank], books.required[bank], tol.tie)
-        defaults[row], shortfall[row] = count, 0.0
+            count += not is_solvent(assets[bank], required[bank], tie)
+            loss[bank] = due[bank] - (assets[bank] - cash[bank])
+        cleared.defaults[row], cleared.shortfall[row] = count, 0.0
         if count == 0:
             continue
-        count = 0
+        listed = np.uint64(0)
         for bank in range(banks):
-            failed[count] = bank
-            count += not is_solvent(cleared[bank], books.required[bank], tol.tie)
-        for bank in range(banks):
-            loss[bank] = books.due[bank] - (cleared[bank] - cash[bank])
+            failed[listed] = bank
+            listed += np.uint64(not is_solvent(assets[bank], required[bank], tie))
         for bank in failed[:count]:
-            unpaid, direct = books.debts[bank] - cleared[bank], 0.0
-            if not is_solvent(cash[bank] + books.due[bank], books.required[bank], tol.tie):
-                direct = -capital_of(cash[bank], books.due[bank], books.debts[bank])
-            shortfall[row] += unpaid
-            totals[DEFAULT, bank] += 1
-            totals[DIRECT_DEFAULT, bank] += direct > 0
-            _add(totals, SHORTFALL, bank, unpaid * scale[bank])
-            _add(totals, DIRECT_SHORTFALL, bank, direct * scale[bank])
-            totals[CONTAGION_SHORTFALL_SQUARED, bank] += ((unpaid - direct) * scale[bank]) ** 2
-            if books.beta[bank] >= OPAQUE:
-                own = kept_in_default(books.alpha[bank], books.beta[bank], cash[bank], 0.0)
-                inflow = (cleared[bank] - own) / books.beta[bank]
-            else:
-                inflow = received[row, bank]
-            loss[bank] = books.due[bank] - inflow
+            loss[bank] = due[bank] - _add_failure(books, scale, cleared, row, bank, totals)
         for bank in range(banks):
-            real = loss[bank] > tol.snap * (cleared[bank] + books.debts[bank])
-            lost = min(loss[bank], books.due[bank]) * scale[bank] if real else 0.0
+            real = loss[bank] > snap * (assets[bank] + debts[bank])
+            loss[bank] = min(loss[bank], due[bank]) * scale[bank] * real
+        for bank in range(banks):
+            lost = loss[bank]
             hit[bank] += lost
             hit_squared[bank] += lost * lost
             mixed[bank] += lost * (lost + 2 * max(usual[bank] - cash[bank], 0.0) * scale[bank])
 
 
 @leaf
-def count_differences(books: Books, least: Array, greatest: Array) -> int:
-    """The number of rows in which the two states are further apart than their accuracy."""
-    rows = 0
+def compare_states(books: Books, least: Array, greatest: Array, unlike: Array) -> int:
+    """Count the rows in which the states are further apart than their accuracy.
+
+    Mark those in `unlike`, and any other in which they have different defaults.
+    """
+    required, due, debts, tol, rows = books.required, books.due, books.debts, books.tol, 0
     for row in range(len(least)):
-        low, high, apart = least[row], greatest[row], 0
-        for bank in range(low.size):
-            size = size_of(high[bank], books.due[bank], books.debts[bank])
-            apart += high[bank] - low[bank] > books.tol.accuracy * size
-        rows += apart > 0
+        low, high, apart, flips = least[row], greatest[row], 0, 0
+        for bank in range(np.uint64(low.size)):
+            apart += high[bank] - low[bank] > tol.accuracy * size_of(
+                high[bank], due[bank], debts[bank]
+            )
+            flips += is_solvent(low[bank], required[bank], tol.tie) != is_solvent(
+                high[bank], required[bank], tol.tie
+            )
+        rows, unlike[row] = rows + (apart > 0), apart + flips > 0
     return rows

@@ -11,11 +11,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 ROW_BYTES = 64
 SINGLES, DOUBLES = ROW_BYTES // 4, ROW_BYTES // 8
+
+_FEATURES = config.CPU_FEATURES
+# Whether a row fits one register, of which there are then 32
+WIDE = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
 
 
 class Lanes(types.Type):
@@ -159,6 +164,18 @@ def largest(_: Any, x: Any) -> Any:
 def total_of(_: Any, x: Any) -> Any:
     """The sum of the lanes, as a scalar."""
     return _reduction(lambda b, p, q: b.fadd(p, q), x)
+
+
+@intrinsic
+def any_positive(_: Any, x: Any) -> Any:
+    """Whether some lane is above zero."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        above = builder.fcmp_ordered(">", values[0], ir.Constant(x.llvm(), None))
+        bits = builder.bitcast(above, ir.IntType(x.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(x), build
 
 
 @intrinsic

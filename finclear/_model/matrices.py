@@ -16,6 +16,8 @@ from .terms import Terms, read_terms
 
 def aligned_matrix(matrix: Any, banks: Banks, name: str) -> Any:
     """`matrix` in bank order, as an array or a CSR matrix."""
+    if type(matrix) is np.ndarray and matrix.shape == (len(banks),) * 2:
+        return matrix
     if is_pandas(matrix, "DataFrame"):
         rows = banks.order_of(matrix.index, f"the index of {name}")
         columns = banks.order_of(matrix.columns, f"the columns of {name}")
@@ -63,11 +65,14 @@ def _as_it_came(matrix: Any, rows: str, banks: Banks, ranks: Any) -> MatrixClaim
     if one_of(rows, "rows", ("debtors", "creditors")) == "creditors":
         matrix = matrix.T
     kind = matrix.dtype.kind
-    if not len(banks) or kind not in "iuf" or (kind != "f" and matrix.max() >= 2**53):
+    dense = isinstance(matrix, np.ndarray)
+    if not len(banks) or kind not in "iuf" or not (dense or matrix.format in ("csr", "csc")):
         return None
-    if isinstance(matrix, np.ndarray):
+    if kind != "f" and (matrix if dense else matrix.data).max(initial=0) >= 2**53:
+        return None
+    if dense:
         summed = summed_matrix(matrix)
-    elif matrix.format in ("csr", "csc") and (matrix := matrix.tocsr()).has_canonical_format:
+    elif (matrix := matrix.tocsr()).has_canonical_format:
         stored = slice(matrix.indptr[-1])
         summed = summed_rows(
             matrix.indptr, matrix.indices[stored], matrix.data[stored].astype(float)

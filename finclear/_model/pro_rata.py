@@ -4,10 +4,10 @@ It needs no sorting and no segments: only each bank's totals, and the claims as 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._base.lazy import lazy
 from .._base.types import Array
 from .._kernels.books import Books
 from .._kernels.equations import FLOATS
@@ -17,7 +17,7 @@ from .rows import SummedRows
 from .terms import Terms
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class ProRataForm:
     """A network ready for the kernels of pushes and of the pool."""
 
@@ -26,7 +26,7 @@ class ProRataForm:
     banks: ProRata
     books: Books
 
-    @cached_property
+    @lazy
     def has_costs(self) -> bool:
         """Whether any bank has default costs."""
         return bool(np.count_nonzero(self.books.has_costs))
@@ -47,7 +47,7 @@ class ProRataForm:
         listed = self.claims.listed
         return np.asarray(listed.amounts.floats * self.shares(paid)[..., listed.debtors])
 
-    @cached_property
+    @lazy
     def blur(self) -> Array:
         """The rounding that debtors' senior debts can pass on to each bank."""
         senior, width = self.banks.senior, np.maximum(self.banks.width, FLOATS.tiny)
@@ -61,7 +61,7 @@ def _build(terms: Terms) -> ProRataForm | None:
         return None
     outside, side = terms.external_liabilities.floats, terms.external_rank.floats
     width = debts = sums.owed + outside
-    if np.count_nonzero(side != terms.claims.top_rank):
+    if np.count_nonzero(side - terms.claims.top_rank):
         senior = outside * (side < terms.claims.top_rank)
         width = sums.owed + outside * (side == terms.claims.top_rank)
     else:

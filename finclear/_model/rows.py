@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import is_within
+from .._base.arrays import frozen, is_within
 from .._base.types import Array
-from .._kernels.jit import quickest
-from .._kernels.pushes import Rows, sum_rows
+from .._kernels.jit import compiled, quickest
+from .._kernels.pushes import Rows, sum_rows, take_matrix
 
 _MOST = 1e280  # larger amounts could overflow as they are added up
 
@@ -47,16 +47,16 @@ def summed_rows(start: Array, creditors: Array, amounts: Array) -> SummedRows | 
 
 def summed_matrix(matrix: Array) -> SummedRows | None:
     """A copy of a dense matrix with debtors in rows, unless an entry is wrong."""
-    count, copy = len(matrix), np.array(matrix, float, order="C")
-    amount = copy.ravel()
-    if not is_within(amount, _MOST) or np.count_nonzero(amount[:: count + 1]):
+    count, given = len(matrix), frozen(np.ascontiguousarray(matrix, float))
+    copy, owed, due = np.empty((count, count)), np.empty(count), np.zeros(count)
+    if not compiled(take_matrix)(given, _MOST, copy, owed, due):
         return None
-    start, none, held, ones = _dense_parts(count)
-    return SummedRows(Rows(start, none, amount, held), copy.dot(ones), ones.dot(copy))
+    start, none, held = _dense_parts(count)
+    return SummedRows(Rows(start, none, copy.ravel(), held), owed, due)
 
 
 @functools.lru_cache(8)
 def _dense_parts(count: int) -> tuple[Array, ...]:
     """What all dense matrices of one size share."""
     held = np.full(count, count, np.uint32)
-    return np.arange(count + 1) * count, np.zeros(0, np.uint32), held, np.ones(count)
+    return np.arange(count + 1) * count, np.zeros(0, np.uint32), held

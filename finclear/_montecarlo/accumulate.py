@@ -7,7 +7,13 @@ import numpy as np
 
 from .._base.types import Array
 from .._kernels.jit import compiled
-from .._kernels.tally import OPAQUE, add_scenarios, count_differences
+from .._kernels.tally import (
+    OPAQUE,
+    Outcomes,
+    add_scenarios,
+    add_shocks,
+    compare_states,
+)
 from .._model.terms import Terms
 from .._model.totals import books_of
 from .._solve.window import batch_form
@@ -25,31 +31,60 @@ class Units(NamedTuple):
 
 def units_of(terms: Terms) -> Units:
     """The units of the tallies of a network."""
-    books = books_of(terms)
-    size = books.size(terms.external())
-    return Units(np.where(size > 1e-300, size, 1), float(books.debts.sum()) or 1.0)
+
+    def build() -> Units:
+        books = books_of(terms)
+        size = books.size(terms.external())
+        return Units(np.where(size > 1e-300, size, 1), float(books.debts.sum()) or 1.0)
+
+    return terms.cached("units", build)
+
+
+def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array, int]:
+    """Return each state's defaults and shortfalls, and the scenarios in which they differ.
+
+    `totals` has those of the least state, of the greatest, and of what both have in common.
+    """
+    form, count = batch_form(terms), len(batch.external)
+    usual, scale = terms.external(), 1 / units_of(terms).size
+    defaults, shortfall, unlike = (
+        np.empty((2, count), np.int64),
+        np.empty((2, count)),
+        np.empty(count, bool),
+    )
+    differ = compiled(compare_states)(form.books, batch.assets[0], batch.assets[1], unlike)
+    compiled(add_shocks)(usual, scale, batch.external, totals[2])
+    work = np.empty(usual.size), np.empty(usual.size + 1, np.uint32)
+    for state, rows, sums in (
+        (0, unlike, totals[0]),
+        (1, unlike, totals[1]),
+        (1, ~unlike, totals[2]),
+    ):
+        assets = batch.assets[state]
+        opaque = rows.any() and (form.books.beta < OPAQUE).any()
+        received = (
+            np.ascontiguousarray(form.receipts(form.books.paid(assets))) if opaque else assets[:0]
+        )
+        outputs = (defaults[state], shortfall[state])
+        cleared = Outcomes(np.flatnonzero(rows), batch.external, assets, received, *outputs)
+        compiled(add_scenarios)(form.books, usual, scale, cleared, sums, *work)
+    for outcome in (defaults, shortfall):
+        np.copyto(outcome[0], outcome[1], where=~unlike)
+    return defaults, shortfall, differ
 
 
 def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
     """The totals of consecutive `batches` of `job`."""
-    terms = job.terms
-    form, units, tally = batch_form(terms), units_of(terms), Tally.empty(len(terms.banks))
-    usual, scale, firsts, defaults, shortfall = terms.external(), 1 / units.size, [], [], []
-    opaque = (form.books.beta < OPAQUE).any()
+    tally = Tally.empty(len(job.terms.banks))
+    totals, outcomes = np.zeros((3, *tally.banks.shape[1:])), []
     for batch in batches:
-        count = len(batch.external)
-        firsts.append(batch.first)
         if callable(job.shocks):
             tally.drawn += rows_sketch(batch.first, batch.external)
-        defaults.append(np.empty((2, count), np.int64))
-        shortfall.append(np.empty((2, count)))
-        for state, assets in enumerate(batch.assets):
-            outputs = (tally.banks[state], defaults[-1][state], shortfall[-1][state])
-            received = form.receipts(form.books.paid(assets)) if opaque else assets[:0]
-            inputs = (batch.external, assets, np.ascontiguousarray(received))
-            compiled(add_scenarios)(form.books, usual, scale, *inputs, *outputs)
-        differ = compiled(count_differences)(form.books, *batch.assets)
+        defaults, shortfall, differ = _add_batch(job.terms, batch, totals)
+        outcomes.append((batch.first, defaults, shortfall))
         tied = batch.near_ties[0].keys() | batch.near_ties[1].keys()
-        tally.counts += (count, differ, len(tied), batch.proved)
-    tally.add_outcomes(firsts[0], np.hstack(defaults), np.hstack(shortfall) / units.debts)
+        tally.counts += (len(batch.external), differ, len(tied), batch.proved)
+    tally.banks += totals[:2] + totals[2]
+    firsts, counts, amounts = zip(*outcomes, strict=True)
+    tally.add_outcomes(firsts[0], np.hstack(counts), np.hstack(amounts) / units_of(job.terms).debts)
     return tally

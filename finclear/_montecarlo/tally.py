@@ -55,7 +55,7 @@ class Tally:
     def _add_bins(self, bins: Array, binned: Array) -> None:
         bins, binned = np.append(self.bins, bins), np.append(self.binned, binned, axis=1)
         counts, sums = (np.bincount(bins, row) for row in binned)
-        self.bins = np.flatnonzero(counts)
+        self.bins = np.flatnonzero(counts > 0)
         self.binned = np.array([counts[self.bins], sums[self.bins]])
 
     def add_outcomes(self, first: int, defaults: Array, share: Array) -> None:

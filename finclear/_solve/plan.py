@@ -20,7 +20,7 @@ from .._kernels.margins import (
 )
 from .._kernels.ordering import sift
 from .._kernels.segments import PROPORTIONAL, Segments
-from .._kernels.sweeps import PANEL, Tier
+from .._kernels.sweeps import Tier
 from .._kernels.vector import DOUBLES
 from .._model.segment_form import SegmentForm
 
@@ -63,10 +63,10 @@ class Planner:
     def __init__(self, network: SegmentForm, usual_assets: Array) -> None:
         form = self._form = network.segments
         self._order = _sweep_order(form)
-        self._banks = -(-form.debts.size // PANEL) * PANEL
+        self._banks = form.debts.size
         self._usual = self._sorted(usual_assets)
         self._debts, self._due = self._sorted(form.debts), self._sorted(form.due)
-        self._alpha, self._beta = self._sorted(form.alpha, 1), self._sorted(form.beta, 1)
+        self._alpha, self._beta = self._sorted(form.alpha), self._sorted(form.beta)
         self._size = np.where(self._debts + self._due > 0, self._debts + self._due, 1)
         self._band = self._sorted(tie_band(form.required, network.tol.tie, form.blur))
         self.costs = bool((network.books.has_costs & (form.debts > 0)).any())
@@ -94,20 +94,18 @@ class Planner:
         self.usable = form.width.size > 0 and bool(wide.all())
         self.usable &= bool(((self._size > 1e-250) & (self._size < 1e290)).all())
 
-    def _sorted(self, values: Array, padding: float = 0) -> Array:
-        out = np.full(self._banks, padding, values.dtype)
-        out[: self._order.size] = values[self._order]
-        return out
+    def _sorted(self, values: Array) -> Array:
+        return np.asarray(values[self._order])
 
     def _of(self, values: Array, idle: float = 0) -> Array:
         """Per-segment `values` in sweep order."""
         return np.append(values, np.array(idle, values.dtype))[self._segments]
 
-    def _panels(self, weight: Array) -> Array:
-        shape = (self._banks // PANEL * self._dense, self._segments.size, PANEL)
+    def _matrix(self, weight: Array) -> Array:
+        shape = (self._banks * self._dense, self._segments.size)
         if not self._dense:
             return np.zeros(shape, weight.dtype)
-        places = (self._holder // PANEL * shape[1] + self._column) * PANEL + self._holder % PANEL
+        places = self._holder * shape[1] + self._column
         return np.bincount(places, weight, np.prod(shape)).astype(weight.dtype).reshape(shape)
 
     def _tier(self, single: bool, sign: int, lagging: bool, noise: Array) -> Tier:
@@ -143,7 +141,7 @@ class Planner:
             start=self._start.astype(np.uint32),
             column=self._column,
             weight=weight,
-            panels=self._panels(weight),
+            matrix=self._matrix(weight),
             first=self._first.astype(np.uint32),
             link=link,
             costs=self.costs,

@@ -2,11 +2,11 @@
 
 import dataclasses
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .._base.arrays import frozen
 from .._base.exact import public, publish
+from .._base.lazy import lazy
 from .._base.types import Array
 from .._model.totals import form_of
 from .._network import Network, terms_of
@@ -60,42 +60,42 @@ class Clearing(ShownAsTable):
         found = self._solution
         return as_clearing, (self.network, dataclasses.replace(found), self.trace)
 
-    @cached_property
+    @lazy
     def assets(self) -> Array:
         """Each bank's external assets and receipts, after default costs."""
         return publish(self._solution.assets)
 
-    @cached_property
+    @lazy
     def defaulted(self) -> Array:
         """Whether each bank cannot pay all it owes."""
         return frozen(self._solution.defaulted)
 
-    @cached_property
+    @lazy
     def paid(self) -> Array:
         """What each bank pays, outside creditors included."""
         return publish(self._solution.paid)
 
-    @cached_property
+    @lazy
     def shortfall(self) -> Array:
         """What each bank leaves unpaid, outside creditors included."""
         return publish(self._solution.shortfall)
 
-    @cached_property
+    @lazy
     def equity(self) -> Array:
         """What each bank has left after paying; zero in default."""
         return publish(self._solution.equity)
 
-    @cached_property
+    @lazy
     def recovery(self) -> Array:
         """The share of its debts that each bank pays; 1 if it has none."""
         return publish(self._solution.recovery)
 
-    @cached_property
+    @lazy
     def near_tie(self) -> Array:
         """Whether a bank's outcome hung on a margin that floats cannot settle; see `exact`."""
         return frozen(self._solution.near_tie)
 
-    @cached_property
+    @lazy
     def payments(self) -> Array:
         """The payment on each claim, in input order."""
         return publish(self._solution.payments)

@@ -28,10 +28,14 @@ def _by_pushes(terms: Terms, form: ProRataForm, state: str, external: Array) -> 
     run = quickest(
         clear_by_pushes, _STEPS * (rows.amount.size + 20 * assets.size), False, _COMPILING
     )
-    residual = run(rows, form.banks, external, up, assets)
+    residual = run(
+        tuple(rows), tuple(form.banks), external, up, assets, paid := np.empty(assets.size)
+    )
     if not residual >= 0:
         return None
-    return Solution(terms, form, state, assets, np.zeros(assets.size, bool), residual, external)
+    found = Solution(terms, form, state, assets, {}, residual, external)
+    found.paid = paid
+    return found
 
 
 def _by_pool(terms: Terms, form: ProRataForm, state: str, external: Array) -> Solution | None:
@@ -40,9 +44,7 @@ def _by_pool(terms: Terms, form: ProRataForm, state: str, external: Array) -> So
         assets, proof = np.empty((1, count)), np.empty(1)
         plan.clear(frozen(external[None]), assets, proof)
         if proof[0] >= 0:
-            return Solution(
-                terms, form, state, assets[0], np.zeros(count, bool), proof[0], external
-            )
+            return Solution(terms, form, state, assets[0], {}, proof[0], external)
     found, residual = settle_pool(terms, form, state, external)
     if not residual <= FLOATS.accuracy:
         return None

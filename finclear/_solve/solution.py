@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._base.lazy import lazy
 from .._base.machine import check_memory
 from .._base.types import Array, Label
 from .._kernels.books import Books
@@ -23,7 +23,7 @@ class Solution:
     form: Form  # with the sums by which the solver judged solvency
     state: str
     assets: Array
-    marks: Array | dict[int, Array]  # near ties; for a batch, only the scenarios that have any
+    marks: Array | dict[int, Array]  # near ties; a mapping has only the scenarios that have any
     residual: Any
     external: Array  # empty for a batch
     names: Sequence[Label] | None = None  # of a batch's scenarios
@@ -38,12 +38,12 @@ class Solution:
         """Whether the numbers are rationals."""
         return bool(self.assets.dtype == object)
 
-    @cached_property
+    @lazy
     def defaulted(self) -> Array:
         """Whether each bank is in default."""
         return ~self.books.covers(self.assets)
 
-    @cached_property
+    @lazy
     def paid(self) -> Array:
         """What each bank pays in all."""
         return np.where(self.defaulted, self.assets, self.books.debts)
@@ -64,7 +64,7 @@ class Solution:
         debts = np.where(self.books.debts > 0, self.books.debts, 1)
         return np.where(self.defaulted, self.assets / debts, 1)
 
-    @cached_property
+    @lazy
     def near_tie(self) -> Array:
         """`marks` in the shape of `assets`."""
         if not isinstance(self.marks, dict):
@@ -74,12 +74,12 @@ class Solution:
             marks[scenario] = row
         return marks
 
-    @cached_property
+    @lazy
     def receipts(self) -> Array:
         """What each bank receives."""
         return self.form.receipts(self.paid)
 
-    @cached_property
+    @lazy
     def payments(self) -> Array:
         """The payment on each claim."""
         scenarios = len(self.assets) if self.assets.ndim == 2 else 1

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._base.types import Array
+from .._kernels.dense_sweeps import PANEL
 from .._kernels.lanes import Plan, Work
 from .._kernels.vector import DOUBLES, ROW_BYTES, SINGLES
 
@@ -24,13 +25,13 @@ def _new_work(plan: Plan) -> Work:
     banks, segments = plan.fine.offset.size, plan.fine.slope.size
     return Work(
         coarse_cash=aligned_zeros(np.float32, banks, SINGLES),
-        coarse_unpaid=aligned_zeros(np.float32, segments, SINGLES),
+        coarse_unpaid=aligned_zeros(np.float32, segments + PANEL, SINGLES),
         cash=aligned_zeros(np.float64, 2, banks, DOUBLES),
-        unpaid=aligned_zeros(np.float64, segments, DOUBLES),
+        unpaid=aligned_zeros(np.float64, segments + PANEL, DOUBLES),
         losses=aligned_zeros(np.float64, banks, DOUBLES),
         limits=aligned_zeros(np.float64, 0 if plan.contracts else banks, DOUBLES),
         verdict=aligned_zeros(np.float64, 1, DOUBLES),
-        active=np.empty(segments + 1, np.uint32),
+        lists=np.empty((3, segments + 1), np.uint32),
         starts=np.empty(DOUBLES, np.int64),
     )
 

@@ -249,7 +249,7 @@ def test_limits_are_enforced(read, tmp_path):
     with pytest.raises(fc.InputError, match="256 MiB"):
         read(tmp_path / "big.csv")
     with pytest.raises(fc.InputError, match="at most 7,000 banks"):
-        read([BANKS[0], *([f"b{k}", 9, 1, 1, 1] for k in range(7001))], None)
+        read([BANKS[0], *([f"b{k}", 9, 1, 1, 1] for k in range(7001))], None, prior={})
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(file)

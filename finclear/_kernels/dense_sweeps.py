@@ -1,0 +1,93 @@
+"""Vector sweeps on a dense network. They skip the banks that are solvent in every lane."""
+
+import numpy as np
+
+from .._base.types import Array
+from .jit import inline, leaf
+from .sweeps import Tier, Vector, pay
+from .vector import WIDE, any_positive, fma, full_like, largest, load, maximum, store, where_less
+
+# Banks that share each load of a debtor's row. Their sums fill eight registers, which keeps two
+# multipliers busy.
+PANEL = 8 if WIDE else 4
+_EARLY = 2  # sweeps in singles, in which most banks that change solvency do
+_UNBOUNDED = 1e30  # a step that no proof accepts
+
+
+@inline
+def _gather_panel(tier: Tier, unpaid: Array, banks: Array, columns: Array, sums: Array) -> None:
+    """Overwrite `sums` with the losses on `columns` of the first `PANEL` of `banks`."""
+    last, weights = banks.size - 1, tier.matrix
+    i, j, k, m = banks[0], banks[min(1, last)], banks[min(2, last)], banks[min(3, last)]
+    n, p, q, r = banks[min(4, last)], banks[min(5, last)], banks[min(6, last)], banks[min(7, last)]
+    a = b = c = d = e = f = g = h = full_like(unpaid, 0.0)
+    for s in columns:
+        row = load(unpaid, s)
+        a, b = fma(weights[i, s], row, a), fma(weights[j, s], row, b)
+        c, d = fma(weights[k, s], row, c), fma(weights[m, s], row, d)
+        if PANEL > 4:
+            e, f = fma(weights[n, s], row, e), fma(weights[p, s], row, f)
+            g, h = fma(weights[q, s], row, g), fma(weights[r, s], row, h)
+    store(sums, 0, a), store(sums, 1, b), store(sums, 2, c), store(sums, 3, d)
+    if PANEL > 4:
+        store(sums, 4, e), store(sums, 5, f), store(sums, 6, g), store(sums, 7, h)
+
+
+@leaf
+def _sweep(
+    tier: Tier, cash: Array, unpaid: Array, losses: Array, banks: Array, columns: Array
+) -> Vector:
+    step, sums = full_like(unpaid, 0.0), unpaid[tier.slope.size :]
+    for first in range(0, banks.size, PANEL):
+        _gather_panel(tier, unpaid, banks[first:], columns, sums)
+        for k in range(min(PANEL, banks.size - first)):
+            bank, loss = np.uint64(banks[first + k]), load(sums, k)
+            if len(losses):
+                store(losses, bank, loss)
+            step = maximum(step, pay(tier, cash, unpaid, bank, loss))
+    return step
+
+
+@leaf
+def _split_up(tier: Tier, unpaid: Array, lists: Array) -> tuple[Array, Array, Array]:
+    """The banks that leave something unpaid in some lane, the others, and the first's segments."""
+    failing, sound, columns = lists[0], lists[1], lists[2]
+    count = segments = 0
+    for bank in range(tier.offset.size):
+        failing[count] = sound[bank - count] = bank
+        count += any_positive(load(unpaid, tier.first[bank + 1] - 1))  # its most junior
+    for listed in failing[:count]:
+        for s in range(tier.first[listed], tier.first[listed + 1]):
+            columns[segments] = s
+            segments += 1
+    return failing[:count], sound[: tier.offset.size - count], columns[:segments]
+
+
+@leaf
+def converge_dense(
+    tier: Tier,
+    cash: Array,
+    unpaid: Array,
+    losses: Array,
+    goal: float,
+    budget: int,
+    up: bool,
+    lists: Array,
+) -> tuple[Vector, int]:
+    """Like `converge_sparse`. `unpaid` needs `PANEL` spare rows, and `lists` is for work.
+
+    Sound banks are swept last, and once. If none of them moves, that completes a sweep of all.
+    From below they stay sound, so they are swept only if their `losses` are wanted.
+    """
+    failing, sound, columns = _split_up(tier, unpaid, lists)
+    final = len(losses) > 0
+    for sweep in range(max(budget, 1)):
+        step, woke = _sweep(tier, cash, unpaid, losses, failing, columns), full_like(unpaid, 0.0)
+        done, early = largest(step) <= goal or sweep >= budget - 1, sweep < _EARLY and not final
+        if (done and final) or ((done or early) and not up):
+            woke = _sweep(tier, cash, unpaid, losses, sound, columns)
+        if done and not any_positive(woke):
+            return step, budget - sweep - 1
+        if any_positive(woke) or early:
+            failing, sound, columns = _split_up(tier, unpaid, lists)
+    return where_less(0.0, woke, _UNBOUNDED, step), 0
