@@ -150,6 +150,8 @@ def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> 
         image, slope, room = _sum_up(banks, work, rest + hub.owes * clipped(unpaid), up)
         noise, leak = hub.noise + ROUNDOFF * hub.depth * image, 1 - slope * gain
         step = sign * (image - rest) - noise
+        if image == 0:
+            return 0.0, noise
         if step <= noise:
             return (max(rest + (image - rest) / leak, 0.0), noise) if leak > 0 else (rest, np.inf)
         room = min(room / gain, (unpaid if up else 1 - unpaid) / hub.slope if moves else _FAR)
@@ -163,12 +165,12 @@ def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> 
 @inline
 def _finish(
     banks: Padded, hub: Hub, work: Array, rest: float, noise: float, assets: Array
-) -> float:
-    """Overwrite `assets`. Return the residual, or -1 if they are not proved."""
+) -> tuple[float, bool]:
+    """Overwrite `assets`. Return the residual, or -1 without a proof; and if it is unique."""
     failed, unpaid = _hub_unpaid(banks, hub, work, rest)
     pool, gain = rest + hub.owes * clipped(unpaid), 1 + hub.owes * hub.slope if failed else 1.0
     image = steepest = full_like(work, 0.0)
-    tied = full_like(work, -1.0)
+    tied = caught = full_like(work, -1.0)
     for k in range(banks.owes.size // DOUBLES):
         cash, line, slope = load(work[0], k), load(work[2], k), load(banks.slope, k)
         owes = where_less(line, pool, load(banks.owes, k), 0.0)
@@ -178,7 +180,9 @@ def _finish(
         inflow = maximum(load(banks.due, k) - loss, 0.0)
         kept = kept_in_default(load(banks.alpha, k), load(banks.beta, k), cash, inflow)
         _write(assets, k, work[3], where_less(line, pool, kept, cash + inflow))
-        gap = loss - (cash - load(banks.need, k))
+        capital = cash - load(banks.need, k)
+        gap = loss - capital
+        caught = maximum(caught, where_less(line, pool, capital + load(banks.band, k), -1.0))
         tied = maximum(tied, load(banks.band, k) - where_less(line, pool, gap, 0.0 - gap))
     at, cash = hub.bank, work[0, hub.bank]
     inflow = max(banks.due[at] - banks.holds[at] * rest, 0.0)
@@ -189,7 +193,8 @@ def _finish(
     off = abs(total_of(image) - rest)
     error = (off + noise) / (1 - total_of(steepest) * gain)
     proved = 0 <= error <= POOL_ERROR * hub.others and error * gain <= POOL_ERROR
-    return 2 * off * gain if clear and proved else -1.0
+    direct = largest(caught) < 0 and not (failed and cash + abs(banks.margin[at]) >= banks.need[at])
+    return (2 * off * gain, direct) if clear and proved else (-1.0, False)
 
 
 @leaf
@@ -202,11 +207,18 @@ def clear_pools(
     external: Array,
     assets: Array,
     residual: Array,
+    unique: Array,
 ) -> None:
-    """Clear each row of `external`. One that is unproved, or not below `most`, gets residual -1."""
+    """Clear each row of `external` but those marked `unique`, and mark those that turn out so.
+
+    Where all defaults are direct, both states have the same ones, and so are equal. A row that is
+    unproved, or not below `most`, gets the residual -1.
+    """
     for row in range(len(external)):
+        if unique[row]:
+            continue
         residual[row] = -1.0
         if _prepare(banks, external[row], up, most, work):
             start = hub.others * (1 + ROUNDOFF * hub.depth) if up else 0.0
             rest, noise = _find_rest(banks, hub, work, up, start)
-            residual[row] = _finish(banks, hub, work, rest, noise, assets[row])
+            residual[row], unique[row] = _finish(banks, hub, work, rest, noise, assets[row])

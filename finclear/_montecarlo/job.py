@@ -62,6 +62,7 @@ class Job:
         self.terms, self.shocks = terms, shocks
         self.scenarios, self.seed, self.chunk = scenarios, seed, chunk
         self.block = chunk * max(1, min(CHUNKS, 2**28 // (chunk * (1 + terms.claims.count))))
+        self._spare: list[Array] = []
         self.blocks = -(-scenarios // self.block)
 
     @staticmethod
@@ -117,22 +118,25 @@ class Job:
         return {"model": "callable", "digest": digest(self.draw(0))}
 
     def _clear(self, first: int, window: Window, assets: Array) -> Batch:
-        residual = np.empty(len(window.external))
-        least = greatest = window.clear("least", assets[0], residual)
-        if least.unique:
-            assets[1] = assets[0]
-        else:
-            greatest = window.clear("greatest", assets[1], residual)
+        least, greatest = window.clear_both(assets)
         ties = (least.near_ties, greatest.near_ties)
         return Batch(first, window.external, assets, ties, least.proved + greatest.proved)
+
+    def _buffer(self) -> Array:
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return np.empty((2, min(self.chunk, self.scenarios), len(self.terms.banks)))
 
     def batches(self, block: int, given: Array | None, team: Team) -> Iterator[Batch]:
         """Clear one block, whose external assets are `given` unless they are drawn."""
         begin = block * self.block
         count = min(self.block, self.scenarios - begin)
-        buffer = np.empty((2, min(self.chunk, count), len(self.terms.banks)))
+        # Fresh pages are slow to get, so the next block takes the buffer over.
+        buffer = self._buffer()
         for at in range(0, count, self.chunk):
             team.check()
             external = self.draw(begin + at) if given is None else given[at : at + self.chunk]
             window = Window(self.terms, external, "shocks", begin + at, team)
             yield self._clear(begin + at, window, buffer[:, : len(external)])
+        self._spare.append(buffer)

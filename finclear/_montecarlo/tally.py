@@ -54,9 +54,8 @@ class Tally:
 
     def _add_bins(self, bins: Array, binned: Array) -> None:
         bins, binned = np.append(self.bins, bins), np.append(self.binned, binned, axis=1)
-        counts, sums = (np.bincount(bins, row) for row in binned)
-        self.bins = np.flatnonzero(counts > 0)
-        self.binned = np.array([counts[self.bins], sums[self.bins]])
+        self.bins, place = np.unique(bins, return_inverse=True)
+        self.binned = np.array([np.bincount(place, row, self.bins.size) for row in binned], float)
 
     def add_outcomes(self, first: int, defaults: Array, share: Array) -> None:
         """Add each state's defaults and shortfall in the scenarios from `first` on."""
@@ -65,7 +64,10 @@ class Tally:
         self.moments += np.column_stack([share.sum(axis=1), (share**2).sum(axis=1)])
         self._add_worst(share.max(axis=1), first + share.argmax(axis=1))
         bins = bin_of(share) + [[0], [BINS]]  # noqa: RUF005
-        self._add_bins(bins.ravel(), np.array([np.ones(share.size), share.ravel()]))
+        some = share > 0  # most scenarios have no shortfall, and need no sorting
+        self._add_bins(bins[some], np.array([np.ones(some.sum()), share[some]]))
+        none = (~some).sum(axis=1)
+        self._add_bins(BINS * np.flatnonzero(none), np.array([none, 0 * none])[:, none > 0])
 
     def _add_worst(self, worst: Array, scenario: Array) -> None:
         self.worst_scenario = np.where(worst > self.worst, scenario, self.worst_scenario)

@@ -1,8 +1,10 @@
 """From balance sheets, and claims if there are any, to a network."""
 
 import dataclasses
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,6 +157,18 @@ def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]
     }
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows of cells form no cycles, yet the collector would search them again and again."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 def _sources(table: Any, claims: Any, options: dict[str, Any], reading: Reading) -> Sources:
     labels, sheets = (
         options.pop("labels", None),
@@ -184,7 +198,8 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
     reading = _reading(options)
     if claims is not None:
         _refuse_idle(options, False)
-    found = _sources(table, claims, options, reading)
+    with _collector_paused():
+        found = _sources(table, claims, options, reading)
     sheets, estimated = found.sheets, found.claims is None
     _refuse_idle(options, estimated)
     for role, values in sheets.columns.items():

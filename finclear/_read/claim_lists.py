@@ -67,7 +67,8 @@ def _coded(cells: Any) -> Coded:
 
     series = cells if is_pandas(cells, "Series") else pd.Series(cells, dtype=object)
     codes, values = pd.factorize(series, use_na_sentinel=False)
-    return Coded(codes, [None if pd.isna(value) else tidy(value) for value in values.tolist()])
+    cells = zip(values.tolist(), pd.isna(values).tolist(), strict=True)
+    return Coded(codes, [None if missing else tidy(value) for value, missing in cells])
 
 
 def negative_remedy() -> str:

@@ -188,6 +188,8 @@ def label_of(cell: Any, native: bool) -> Label:
 
 def label_key(label: Label) -> str:
     """What is left of a label when letter case and the spelling of numbers are ignored."""
+    if type(label) is str and label.isascii() and label.isalnum():
+        return label.lower()
     return str(label_of(label, False)).casefold()
 
 
@@ -210,6 +212,8 @@ class LabelIndex:
 
     def place(self, cell: Any) -> int:
         """The bank's position, or -1."""
+        if type(cell) is str and cell.isalnum() and (known := self._exact.get(cell.lower())):
+            return known
         cell = cell if isinstance(cell, str | float | int) else str(cell)
         if cell not in self._seen:
             key = label_key(cell)

@@ -12,11 +12,14 @@ from .._base.checks import as_array, checked, one_number
 from .._base.errors import InputError
 from .._base.types import Array, PerBank
 from .._kernels.jit import compiled
-from .._kernels.shocks import box_muller, log_normal, mix, project
+from .._kernels.shocks import box_muller, log_normal, mix, project, uniforms
 
 # A model's parameters in bank order, as plain arrays, and a function that draws its factors.
 Parameters = dict[str, Any]
 Sampler = Callable[[np.random.Generator, int], Array]
+
+
+_IN_CACHE = 2**15  # normals drawn at a time
 
 
 def _check_early(values: Any, name: str, high: float) -> Any:
@@ -80,7 +83,12 @@ def _as_loadings(banks: Banks, correlation: Array) -> Array:
 
 
 def _normals(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    values = rng.random(rows * columns + rows * columns % 2)
+    values, state = np.empty(rows * columns + rows * columns % 2), rng.bit_generator.state
+    if state["bit_generator"] == "SFC64":
+        compiled(uniforms)(state["state"]["state"], values)
+        rng.bit_generator.state = state
+    else:
+        rng.random(out=values)
     compiled(box_muller)(values)
     return values[: rows * columns].reshape(rows, columns)
 
@@ -180,14 +188,17 @@ class LogNormal(ShockModel):
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             # A row a scenario, so that a longer run starts with the scenarios of a shorter one.
-            z, out = _normals(rng, count, len(common) + n * noisy), np.empty((count, n))
-            stretch = self._stretch(rng, count)
-            if noisy and len(common) == 1:
-                compiled(log_normal)(z, common[0], own, drift, stretch, out)
-            elif n:
-                mixed = np.empty((count, n))
-                compiled(mix)(z, common, own, mixed)
-                compiled(log_normal)(mixed, np.zeros(n), np.ones(n), drift, stretch, out)
+            out, stretch = np.empty((count, n)), self._stretch(rng, count)
+            step = 2 * max(1, _IN_CACHE // (2 * n + 2))  # even, as normals come in pairs
+            for first in range(0, count if n else 0, step):
+                part, stretched = out[first : first + step], stretch[first : first + step]
+                z = _normals(rng, len(part), len(common) + n * noisy)
+                if noisy and len(common) == 1:
+                    compiled(log_normal)(z, common[0], own, drift, stretched, part)
+                else:
+                    mixed = np.empty_like(part)
+                    compiled(mix)(z, common, own, mixed)
+                    compiled(log_normal)(mixed, np.zeros(n), np.ones(n), drift, stretched, part)
             return out
 
         return draw

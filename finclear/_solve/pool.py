@@ -82,16 +82,18 @@ class PoolPlan(NamedTuple):
     hub: Hub
     up: bool
 
-    def clear(self, external: Array, assets: Array, residual: Array) -> None:
-        """Clear each row of the read-only `external`. One that is unproved gets the residual -1."""
+    def clear(self, external: Array, assets: Array, residual: Array, unique: Array) -> None:
+        """Clear each row of the read-only `external`. See `clear_pools`."""
         work = aligned_zeros(np.float64, 4, self.banks.owes.size)
-        compiled(clear_pools)(*self, _BEYOND, work, external, assets, residual)
+        compiled(clear_pools)(*self, _BEYOND, work, external, assets, residual, unique)
 
 
+_NEVER = 1e300  # the margin of a bank without debts
 _BEYOND = float(np.nextafter(LARGEST, np.inf))
 
 
-def _plan(form: ProRataForm, up: bool) -> PoolPlan | None:
+def _plan(form: ProRataForm) -> PoolPlan | None:
+    """The plan from above."""
     claims, banks = cast(FactoredClaims, form.sums), form.banks
     size, top = banks.required + banks.due, int(claims.owes.argmax())
     if not (size.max() < 1e250 and size[size > 0].min() > 1e-250):
@@ -118,7 +120,7 @@ def _plan(form: ProRataForm, up: bool) -> PoolPlan | None:
         "slope": held * pivot,
         "over_slope": 1 / np.maximum(held * pivot, 1e-200),
         "own_part": owes / width,
-        "margin": np.where(banks.required > 0, -band if up else band, 1e300),
+        "margin": np.where(banks.required > 0, band, _NEVER),
         "band": end_band,
     }
     padded = aligned_zeros(np.float64, len(columns), -(-size.size // DOUBLES) * DOUBLES)
@@ -141,11 +143,18 @@ def _plan(form: ProRataForm, up: bool) -> PoolPlan | None:
         depth=float(padded.shape[1] // DOUBLES + CLAIM_ROUNDINGS),
         others=float(owes.sum()),
     )
-    return PoolPlan(lanes, hub, up)
+    return PoolPlan(lanes, hub, False)
+
+
+def _from_below(plan: PoolPlan) -> PoolPlan:
+    margin = np.where(plan.banks.margin < _NEVER, -plan.banks.margin, _NEVER)
+    return PoolPlan(plan.banks._replace(margin=margin), plan.hub, True)
 
 
 def pool_plan(terms: Terms, form: ProRataForm, state: str) -> PoolPlan | None:
     """The plan of vector sweeps that find `state`, if they suit the network."""
+    plan = terms.cached("pool", lambda: _plan(form)) if can_compile() else None
     # Without default costs the proof shows that the state is unique, and from above is quicker.
-    up = state == "least" and form.has_costs
-    return terms.cached(("pool", up), lambda: _plan(form, up)) if can_compile() else None
+    if plan is None or state == "greatest" or not form.has_costs:
+        return plan
+    return terms.cached("pool from below", lambda: _from_below(plan))

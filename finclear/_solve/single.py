@@ -42,7 +42,7 @@ def _by_pool(terms: Terms, form: ProRataForm, state: str, external: Array) -> So
     count = external.size
     if count >= _VECTORS_FROM and (plan := pool_plan(terms, form, state)):
         assets, proof = np.empty((1, count)), np.empty(1)
-        plan.clear(frozen(external[None]), assets, proof)
+        plan.clear(frozen(external[None]), assets, proof, np.zeros(1, bool))
         if proof[0] >= 0:
             return Solution(terms, form, state, assets[0], {}, proof[0], external)
     found, residual = settle_pool(terms, form, state, external)

@@ -49,7 +49,6 @@ class Cleared(NamedTuple):
 
     near_ties: dict[int, Array]  # by scenario, for those that have any
     proved: int  # by vector sweeps; the finite method found the rest
-    unique: bool  # the proof showed that the other state is the same
 
 
 class Window:
@@ -59,6 +58,7 @@ class Window:
         """`first` is the number of the first scenario `given`, for messages."""
         self._terms, self._team, self._name, self._first = terms, team, name, first
         self._factored = factored_form(terms)
+        self._unique = np.zeros(len(given), bool)  # proved to have one state
         floats = as_floats(given, name, self._where)
         self.external = frozen(np.require(floats, None, ["C", "A", "E"]))
 
@@ -112,7 +112,7 @@ class Window:
 
         def sweep_part(*member: int) -> None:
             part = self._part(*member)
-            plan.clear(self.external[part], assets[part], residual[part])
+            plan.clear(self.external[part], assets[part], residual[part], self._unique[part])
 
         self._team.run(sweep_part)
         return plan
@@ -143,11 +143,30 @@ class Window:
             self._team.run(settle_some)
         return near_ties
 
+    def _sweep(self, state: str, assets: Array, residual: Array) -> Plan | PoolPlan | None:
+        sweep = self._sweep_lanes if self._factored is None else self._sweep_pools
+        return sweep(state, assets, residual)
+
+    def _complete(self, state: str, assets: Array, residual: Array) -> Cleared:
+        left = np.flatnonzero(~(residual >= 0))
+        return Cleared(self._finish(state, left, assets, residual), len(assets) - left.size)
+
     def clear(self, state: str, assets: Array, residual: Array) -> Cleared:
         """Fill `assets` and `residual`."""
-        residual[:] = -1
-        sweep = self._sweep_lanes if self._factored is None else self._sweep_pools
-        plan = sweep(state, assets, residual)
-        left = np.flatnonzero(~(residual >= 0))
-        unique = state == "least" and plan is not None and not plan.up and left.size == 0
-        return Cleared(self._finish(state, left, assets, residual), len(assets) - left.size, unique)
+        residual[:], self._unique[:] = -1, False
+        self._sweep(state, assets, residual)
+        return self._complete(state, assets, residual)
+
+    def clear_both(self, assets: Array) -> tuple[Cleared, Cleared]:
+        """Fill `assets` with the least and the greatest state. One that is unique is found once."""
+        residual, self._unique[:] = np.full(len(self.external), -1.0), False
+        plan = self._sweep("least", assets[0], residual)
+        least = self._complete("least", assets[0], residual)
+        if plan is not None and not plan.up and least.proved == residual.size:
+            assets[1] = assets[0]  # without default costs, a proof is one of uniqueness
+            return least, least
+        if self._unique.any():
+            assets[1] = assets[0]
+        residual[~self._unique] = -1
+        self._sweep("greatest", assets[1], residual)
+        return least, self._complete("greatest", assets[1], residual)

@@ -12,7 +12,7 @@ from scipy import stats
 import finclear as fc
 from finclear._cli.demo import demo_network
 from finclear._kernels.jit import compiled
-from finclear._kernels.shocks import box_muller, log_normal
+from finclear._kernels.shocks import box_muller, log_normal, uniforms
 from finclear._montecarlo.job import Job
 
 from ..support import STATES, by_bank, network
@@ -293,3 +293,9 @@ def test_vector_normals_and_exponentials_match_the_math_library():
     exponents = uniforms * 730 - 700
     compiled(log_normal)(exponents[None], 0 * ones, ones, 0 * ones, ones, out)
     assert out[0] == pytest.approx(np.exp(exponents), rel=1e-15, abs=0)
+
+
+def test_the_kernel_draws_what_numpy_draws():
+    bits, mine = np.random.SFC64(5), np.empty(1001)
+    compiled(uniforms)(bits.state["state"]["state"], mine)
+    assert (mine == np.random.Generator(bits).random(1001)).all()
