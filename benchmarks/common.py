@@ -7,6 +7,8 @@ import pandas as pd
 
 import finclear as fc
 
+from .workloads import Sheets, balance_sheets, shocked_assets
+
 
 def network(work):
     """A workload as a finclear network."""
@@ -73,3 +75,48 @@ def write_sheets(sheets, folder):
     path, columns = Path(folder, "banks.csv"), dict(list(sheets._asdict().items())[:4])
     pd.DataFrame(columns).rename_axis("bank").to_csv(path)
     return path
+
+
+# As calibrated in Martin-Summer-1090/syslosseval
+EBA_IMPACTS = {
+    "DE": 3.17e-5,
+    "ES": 4.70e-5,
+    "FR": 4.93e-5,
+    "GB": 3.83e-5,
+    "IT": 7.53e-5,
+    "JP": 8.47e-6,
+    "US": 4.60e-6,
+    "rest": 1.93e-5,
+}
+
+
+def eba_2016(path):
+    """The sheets, bond holdings and adverse losses of the EBA 2016 banks."""
+    table = pd.read_csv(path)
+    names = ("total_assets", "cet1", "exposure_institutions", "exposure_institutions")
+    sheets = Sheets(*(table[name].to_numpy() for name in names))
+    holdings = table[[f"bonds_{market}" for market in EBA_IMPACTS]].to_numpy()
+    return sheets, holdings, table.filter(like="adverse_loss").sum(axis=1).to_numpy()
+
+
+def like_eba_2016():
+    """A made-up system of the same shape, for where that file is absent."""
+    sheets = balance_sheets(51)
+    sheets = Sheets(*(100 * column for column in sheets[:4]))
+    holdings = (
+        0.08 * sheets.total_assets[:, None] * np.random.default_rng(0).dirichlet(np.ones(8) / 2, 51)
+    )
+    return sheets, holdings, 0.26 * sheets.capital
+
+
+def with_fire_sales(sheets, holdings, impact):
+    """`sheets` with banks that sell to keep their leverage within 33."""
+    sales = fc.FireSales(
+        holdings, impact=impact, curve="square_root", sell="leverage", max_leverage=33
+    )
+    return from_sheets(sheets).replace(fire_sales=sales)
+
+
+def adverse_shocks(sheets, adverse, count):
+    """External assets after random losses about the `adverse` ones."""
+    return shocked_assets(sheets, count, volatility=0.01, correlation=0.5) - adverse

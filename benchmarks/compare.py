@@ -21,7 +21,17 @@ from threadpoolctl import threadpool_limits
 import finclear as fc
 
 from . import baselines, workloads
-from .common import EBA_COLUMNS, from_matrix, from_sheets, network, traded_system
+from .common import (
+    EBA_COLUMNS,
+    EBA_IMPACTS,
+    adverse_shocks,
+    eba_2016,
+    from_matrix,
+    from_sheets,
+    network,
+    traded_system,
+    with_fire_sales,
+)
 from .measure import ROOT, in_child, mean_gain, race, require, seconds, table
 from .releases import against_release, start_up
 
@@ -93,6 +103,28 @@ def estimated(_):
         )
     rows.append(["geometric mean", "", "", mean_gain(gains), ""])
     return table(["Workload", "Numba", "`clear_many`", "Gain", "Error"], rows)
+
+
+def fire_sales(options):
+    if options.eba_2016 is None:
+        return None
+    (sheets, holdings, adverse), rows = eba_2016(options.eba_2016), []
+    external, factors = adverse_shocks(sheets, adverse, 8192), baselines.entropy_factors(sheets)
+    for multiple, state in itertools.product((1, 10), ("greatest", "least")):
+        impact = multiple * np.array(list(EBA_IMPACTS.values()))
+        times, (theirs, mine) = race(
+            partial(
+                baselines.numpy_fire_sales, sheets, factors, holdings, impact, 33, external, state
+            ),
+            partial(
+                fc.clear_many, with_fire_sales(sheets, holdings, impact), state, external, threads=1
+            ),
+        )
+        error = np.abs(mine.assets / theirs - 1).max()
+        require(error < 1e-9, "fire sales")
+        each = (seconds(time / len(external)) for time in times)
+        rows.append([f"{multiple}x", state, *each, f"{times[0] / times[1]:.1f}x", f"{error:.0e}"])
+    return table(["Impact", "State", "NumPy", "`clear_many`", "Gain", "Error"], rows)
 
 
 def twice_at_once(call):
@@ -257,6 +289,7 @@ SECTIONS = {
         one_offs,
         estimated,
         batches,
+        fire_sales,
         simulate,
         single,
         scale,
@@ -274,6 +307,7 @@ def main():
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--eba", type=os.path.abspath, help="the EBA 2011 table; see docs/speed.md")
+    parser.add_argument("--eba-2016", type=os.path.abspath, help="the EBA 2016 table")
     parser.add_argument("--release", type=os.path.abspath, help="a checkout of an earlier release")
     parser.add_argument("--write", action="store_true", help="update docs/speed.md")
     options, page = parser.parse_args(), ROOT / "docs" / "speed.md"
@@ -282,7 +316,7 @@ def main():
     with threadpool_limits(1):
         for name in options.sections or SECTIONS:
             text = SECTIONS[name](options)
-            print(f"{name}:\n{text or 'skipped; it needs --eba or --release'}\n", flush=True)
+            print(f"{name}:\n{text or 'skipped; it needs another option'}\n", flush=True)
             if options.write and text:
                 head, rest = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")
                 tail = re.split("<!-- end -->", rest, maxsplit=1)[1]

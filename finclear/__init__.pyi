@@ -4,7 +4,9 @@ from ._base.errors import ConvergenceError as ConvergenceError
 from ._base.errors import InputError as InputError
 from ._base.errors import InputWarning as InputWarning
 from ._base.version import __version__ as __version__
+from ._model.fire_sales import FireSales as FireSales
 from ._model.rules import Piecewise as Piecewise
+from ._model.scenario import Scenario as Scenario
 from ._montecarlo.errors import Estimate as Estimate
 from ._montecarlo.simulate import simulate as simulate
 from ._montecarlo.simulation import Simulation as Simulation
@@ -36,8 +38,7 @@ from ._solve.iteration import iterate as iterate
 from ._solve.result import Clearing as Clearing
 from ._solve.trace import Step as Step
 from ._solve.trace import Trace as Trace
-from ._stress.cliff import reverse_stress as reverse_stress
-from ._stress.cliff import sweep as sweep
+from ._stress.compare import compare as compare
 from ._stress.ensemble import Ensemble as Ensemble
 from ._stress.ensemble import ensemble as ensemble
 from ._stress.explain import Explanation as Explanation
@@ -45,4 +46,8 @@ from ._stress.explain import explain as explain
 from ._stress.rescue import Rescue as Rescue
 from ._stress.rescue import Rescues as Rescues
 from ._stress.rescue import rescue as rescue
+from ._stress.reverse import reverse_stress as reverse_stress
+from ._stress.sweep import sweep as sweep
 from ._stress.systemic import rank_systemic as rank_systemic
+from ._stress.valuation import Valuation as Valuation
+from ._stress.valuation import value as value

@@ -10,17 +10,21 @@ from numpy.typing import ArrayLike
 from ._base.arrays import frozen
 from ._base.banks import Banks, as_list, in_one_order, is_labelled
 from ._base.checks import as_array
-from ._base.errors import InputError
+from ._base.errors import InputError, warn
 from ._base.fields import given_fields
 from ._base.types import Array, FileName, Label, PerBank
 from ._model import graphs, matrices
 from ._model.claims import claim_list
+from ._model.fire_sales import FireSales
+from ._model.forms import Claims
 from ._model.rules import Piecewise
 from ._model.segment_form import adopt_segments, has_segments, segment_form
-from ._model.terms import Terms, change_terms, read_terms
-from ._model.totals import balance_sheets
+from ._model.terms import Terms, add_channels, change_terms, read_terms
+from ._model.totals import balance_sheets, total_assets
 from ._present.tables import ShownAsTable, bank_index
 from ._read.assemble import assemble
+from ._read.lists import read_shareholdings
+from ._read.reading import Reading
 from ._reconstruct.estimate import Method, PerPair
 
 if TYPE_CHECKING:
@@ -30,6 +34,29 @@ if TYPE_CHECKING:
 Rank: TypeAlias = Literal["equal", "senior", "junior"] | PerBank
 Rule: TypeAlias = str | Piecewise | Sequence[str | Piecewise] | Mapping[Any, str | Piecewise]
 Table: TypeAlias = "FileName | pd.DataFrame"
+
+Shares: TypeAlias = "Iterable[Sequence[Any]] | Table"
+
+
+def _with_channels(terms: Terms, shareholdings: Any, fire_sales: Any) -> Terms:
+    if shareholdings is None and fire_sales is None:
+        return terms
+    rows = read_shareholdings(shareholdings, terms.banks, reading := Reading())
+    for warning in reading.warnings:
+        warn(warning)
+    return add_channels(terms, rows, fire_sales)
+
+
+def _changed_claims(terms: Terms, amounts: Any, ranks: Any) -> Claims:
+    if amounts is None and ranks is None:
+        return terms.claims
+    old = terms.claims.listed
+    amounts, ranks = in_one_order(amounts, ranks)
+    amounts, ranks = (
+        old.amounts.given if amounts is None else amounts,
+        old.ranks if ranks is None else ranks,
+    )
+    return claim_list(terms.banks, old.debtors, old.creditors, amounts, ranks)
 
 
 class Network(ShownAsTable):
@@ -59,6 +86,9 @@ class Network(ShownAsTable):
         rule: Rule = "proportional",
         alpha: PerBank = 1,
         beta: PerBank = 1,
+        minimum_capital: PerBank = 0,
+        shareholdings: "Shares | None" = None,
+        fire_sales: FireSales | None = None,
         labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from a list of claims.
@@ -81,6 +111,12 @@ class Network(ShownAsTable):
             ``"equal_losses"``, ``"talmud"`` or a `Piecewise`.
         alpha, beta : per bank
             The share of its external assets, and of its receipts, that a bank in default keeps.
+        minimum_capital : per bank
+            A bank with less capital than this is in default.
+        shareholdings : rows of (issuer, holder, share), DataFrame or path, optional
+            The holder gets that share of the issuer's equity, on top of its other assets.
+        fire_sales : FireSales, optional
+            The part of external assets whose prices fall as banks sell.
         labels : sequence, optional
             The banks. Without it they are the keys of `external_assets`, or 0..n-1.
 
@@ -105,7 +141,8 @@ class Network(ShownAsTable):
         debtors, creditors, amounts, ranks = in_one_order(debtors, creditors, amounts, ranks)
         banks = Banks.infer(labels, external_assets, "external_assets")
         ends = banks.places(debtors, "debtors"), banks.places(creditors, "creditors")
-        return cls(read_terms(banks, claim_list(banks, *ends, amounts, ranks), given))
+        terms = read_terms(banks, claim_list(banks, *ends, amounts, ranks), given)
+        return cls(_with_channels(terms, shareholdings, fire_sales))
 
     @classmethod
     def from_matrix(
@@ -120,6 +157,9 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
+        minimum_capital: PerBank | None = None,
+        shareholdings: "Shares | None" = None,
+        fire_sales: FireSales | None = None,
         labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from a square matrix.
@@ -131,6 +171,7 @@ class Network(ShownAsTable):
         rows : {"debtors", "creditors"}
             With ``"debtors"``, ``matrix[i, j]`` is what i owes j; otherwise what j owes i.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, labels
+        minimum_capital, shareholdings, fire_sales
             As for `from_edges`, with its defaults. `external_assets` is required.
         ranks : number, matrix or array_like of shape (n_claims,), optional
             Lower ranks are paid first.
@@ -150,7 +191,8 @@ class Network(ShownAsTable):
         >>> fc.Network.from_matrix([[0, 10], [0, 0]], rows="debtors", external_assets=0).debtors
         array([0])
         """
-        return cls(matrices.from_matrix(matrix, rows, labels, ranks, given_fields(locals())))
+        terms = matrices.from_matrix(matrix, rows, labels, ranks, given_fields(locals()))
+        return cls(_with_channels(terms, shareholdings, fire_sales))
 
     @classmethod
     def from_networkx(
@@ -164,6 +206,9 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
+        minimum_capital: PerBank | None = None,
+        shareholdings: "Shares | None" = None,
+        fire_sales: FireSales | None = None,
         labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from a directed graph, whose edges go from debtor to creditor.
@@ -173,7 +218,9 @@ class Network(ShownAsTable):
         graph : networkx.DiGraph or MultiDiGraph
             Edges have an ``amount`` (or ``weight``) and perhaps a ``rank``.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
-            As for `from_edges`. Those left out are read from node attributes of the same name.
+        minimum_capital, shareholdings, fire_sales
+            As for `from_edges`. Those left out are read from node attributes of the same name; the
+            last two, from attributes of the graph.
 
         Returns
         -------
@@ -192,7 +239,8 @@ class Network(ShownAsTable):
         >>> fc.Network.from_networkx(graph, external_assets=1).amounts
         array([4.])
         """
-        return cls(graphs.from_networkx(graph, labels, ranks, given_fields(locals())))
+        terms = graphs.from_networkx(graph, labels, ranks, given_fields(locals()))
+        return cls(_with_channels(terms, shareholdings, fire_sales))
 
     @classmethod
     def from_balance_sheets(
@@ -228,6 +276,9 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
+        minimum_capital: PerBank | None = None,
+        shareholdings: "Shares | None" = None,
+        fire_sales: FireSales | None = None,
         labels: Iterable[Label] | None = None,
     ) -> "Network":
         """Build a network from balance sheets, estimating the claims if they are not given.
@@ -264,6 +315,7 @@ class Network(ShownAsTable):
         total_assets, total_liabilities, capital, interbank_assets, interbank_liabilities : per bank
             Columns, in place of `banks`.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
+        minimum_capital, shareholdings, fire_sales
             As for `from_edges`.
 
         Returns
@@ -318,13 +370,23 @@ class Network(ShownAsTable):
         beta: PerBank | None = None,
         external_rank: Rank | None = None,
         rule: Rule | None = None,
+        external_liabilities: PerBank | None = None,
+        amounts: ArrayLike | Sequence[Fraction | Decimal] | None = None,
+        ranks: ArrayLike | None = None,
+        minimum_capital: PerBank | None = None,
+        shareholdings: "Shares | None" = None,
+        fire_sales: FireSales | Literal[False] | None = None,
     ) -> "Network":
         """Return a copy with some options changed.
 
         Parameters
         ----------
-        external_assets, alpha, beta, external_rank, rule : per bank, optional
-            As for `from_edges`.
+        external_assets, alpha, beta, external_rank, rule, external_liabilities, minimum_capital
+            Per bank, as for `from_edges`.
+        amounts, ranks : array_like, shape (n_claims,), optional
+            In the order of `debtors` and `creditors`.
+        shareholdings, fire_sales
+            As for `from_edges`. To remove them, pass ``[]`` and ``False``.
 
         Returns
         -------
@@ -343,9 +405,14 @@ class Network(ShownAsTable):
         array([0.5, 1. ])
         """
         changes = given_fields(locals())
-        terms = change_terms(terms_of(self, to_clear="external_assets" in changes), changes)
-        if changes.keys() <= {"external_assets", "alpha", "beta"} and has_segments(self._terms):
-            adopt_segments(terms, segment_form(self._terms))
+        old = terms_of(self, to_clear="external_assets" in changes)
+        terms = change_terms(old, changes, _changed_claims(old, amounts, ranks))
+        terms = _with_channels(terms, shareholdings, fire_sales)
+        same_debts = (
+            changes.keys() <= {"external_assets", "alpha", "beta"} and terms.claims is old.claims
+        )
+        if same_debts and not (old.shareholdings or terms.shareholdings) and has_segments(old):
+            adopt_segments(terms, segment_form(old))
         return Network(terms)
 
     @property
@@ -404,6 +471,21 @@ class Network(ShownAsTable):
     def beta(self) -> Array:
         """The share of its receipts that each bank keeps in default."""
         return frozen(self._terms.beta.floats)
+
+    @property
+    def minimum_capital(self) -> Array:
+        """The capital below which each bank is in default."""
+        return frozen(self._terms.minimum_capital.floats)
+
+    @property
+    def total_assets(self) -> Array:
+        """Each bank's external assets, claims at face value, and shares at book value."""
+        return frozen(total_assets(self._terms))
+
+    @property
+    def markets(self) -> tuple[Label, ...]:
+        """The markets of the fire sales, in the order of `Clearing.prices`."""
+        return self._terms.markets.names if self._terms.markets else ()
 
     @property
     def notes(self) -> tuple[str, ...]:

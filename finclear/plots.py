@@ -8,20 +8,31 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
-from ._base.checks import checked, one_of, whole
+from ._base.checks import LARGEST, checked, one_of, whole
 from ._base.errors import InputError
-from ._base.types import STATES, State
+from ._base.types import BEST_FIRST, CASES, STATES, State
+from ._model.scenario import Scenario
 from ._montecarlo.simulation import Simulation
 from ._network import Network
 from ._present.axes import plain_text, ready_axes
 from ._present.text import figure
-from ._stress.cliff import default_grid
 from ._stress.explain import Explanation
+from ._stress.sweep import default_grid
 
 __all__ = ["capital", "exceedance", "heat_map", "sweep"]
 
 _COLOURS = {"greatest": "#1f6fb2", "least": "#c8501e"}
 _GREY = "#8a8f98"
+
+
+def _label(state: str, agree: bool, both: str) -> str | None:
+    """Where the states agree, the legend has one entry."""
+    return CASES[state] if not agree else both if state == "greatest" else None
+
+
+def _label_shocks(ax: Axes, multiples: bool) -> None:
+    ax.set_xlabel("Multiple of the scenario" if multiples else "Loss on external assets")
+    ax.xaxis.set_major_formatter("{x:g}×" if multiples else PercentFormatter(1))
 
 
 def _need(value: Any, attribute: str, what: str) -> None:
@@ -54,18 +65,27 @@ def sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     _need(table, "defaults_least", "sweep")
     ax, table = ready_axes(ax), table.sort_index()
     least, greatest = table["defaults_least"], table["defaults_greatest"]
-    ax.fill_between(
-        table.index, greatest, least, step="post", color="#f3c9a8", lw=0, label="Between the states"
-    )
+    agree = least.equals(greatest)
+    ax.fill_between(table.index, greatest, least, step="post", color="#f3c9a8", lw=0)
     ax.step(
         table.index, table["direct"], where="post", color=_GREY, ls=":", label="Direct defaults"
     )
     for state, values in (("least", least), ("greatest", greatest)):
-        label = f"{state.capitalize()} state"
+        label = _label(state, agree, "Defaults")
         ax.step(table.index, values, where="post", color=_COLOURS[state], lw=1.3, label=label)
-    ax.set(xlabel="Loss on external assets", ylabel="Banks in default", ylim=(0, None))
+    if "breaches_greatest" in table:
+        ax.step(
+            table.index,
+            table["breaches_greatest"],
+            where="post",
+            color="k",
+            lw=0.8,
+            ls="--",
+            label="Below the threshold",
+        )
+    ax.set(ylabel="Banks", ylim=(0, None))
     ax.margins(x=0)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    _label_shocks(ax, table.attrs.get("multiples", False))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.legend(frameon=False, loc="best")
     return ax
@@ -95,11 +115,11 @@ def exceedance(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     ax = ready_axes(ax)
     for state, width in (("least", 2.6), ("greatest", 1.3)):
         curve = getattr(simulation, state).exceedance()
-        label = f"{state.capitalize()} state"
+        label = _label(state, not simulation.probability_states_differ, "Both cases")
         ax.step(curve.index, curve, where="pre", color=_COLOURS[state], lw=width, label=label)
     ax.set(yscale="log", xlim=(0, None), ylim=(0.5 / simulation.scenarios, 1.2))
-    ax.set(xlabel="Unpaid debt in the whole system", ylabel="Probability of at least this much")
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.set(xlabel="Shortfall of the whole system", ylabel="Chance of at least this much")
+    ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
     ax.grid(axis="y", color="#e6e8eb")
@@ -131,25 +151,43 @@ def capital(explanation: Explanation, *, banks: int = 30, ax: Axes | None = None
     """
     _need(explanation, "losses", "explain")
     ax, table = ready_axes(ax), explanation.banks[explanation.banks["capital"] > 0]
-    columns = ["direct_loss", "contagion_loss_greatest", "contagion_loss_least"]
-    direct, shared, waiting = (table[columns].to_numpy() / table[["capital"]].to_numpy()).T
+    direct = (table["direct_loss"] / table["capital"]).to_numpy()
+    shared, waiting = (
+        (table.filter(like=f"_loss_{state}").sum(axis=1) / table["capital"]).to_numpy()
+        for state in BEST_FIRST
+    )
     order = np.argsort(direct + waiting, kind="stable")[-whole(banks, "banks", 1) :]
     places, left = np.arange(order.size), np.zeros(order.size)
     for part, colour, label in (
         (direct, _GREY, "Direct"),
         (shared, _COLOURS["greatest"], "Contagion"),
-        (np.maximum(waiting - shared, 0), _COLOURS["least"], "More in the least state"),
+        (
+            np.maximum(waiting - shared, 0),
+            _COLOURS["least"],
+            "More at worst" if (waiting > shared + 1e-6).any() else None,
+        ),
     ):
         ax.barh(places, part[order], left=left, color=colour, label=label)
         left = left + part[order]
     ax.axvline(1, color="black", lw=1)
+    if "threshold" in table:
+        room = (1 - table["threshold"] / table["capital"]).to_numpy()[order].clip(0)
+        ax.plot(room, places, "d", color=_COLOURS["least"], ms=4, clip_on=False, label="Threshold")
     names = [str(label) for label in table.index[order]]
     names = [name if len(name) <= 30 else f"{name[:29]}…" for name in names]
     ax.set_yticks(places, names, parse_math=False, fontsize="small")
-    ax.set(xlabel="Loss as a share of capital (default beyond 100%)", ylim=(-0.7, order.size))
+    ax.set(xlabel="Loss as a share of capital", ylim=(-0.7, order.size))
     ax.set_xlim(0, 1.05 * max(1, left.max(initial=0)))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    ax.legend(
+        frameon=False,
+        ncols=4,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        columnspacing=1,
+        handlelength=1,
+        borderaxespad=0,
+    )
     return ax
 
 
@@ -159,6 +197,7 @@ def heat_map(
     *,
     shocks: ArrayLike | None = None,
     recoveries: ArrayLike | None = None,
+    scenario: Scenario | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the number of defaults by shock and by the share kept in default.
@@ -171,6 +210,8 @@ def heat_map(
         By default, 0 to 10%.
     recoveries : array_like, optional
         Values of alpha = beta; by default, 80% to 100%.
+    scenario : Scenario, optional
+        Then `shocks` are multiples of it, by default from 0 to 3.
     ax : matplotlib.axes.Axes, optional
         By default, new axes.
 
@@ -186,13 +227,19 @@ def heat_map(
     """
     one_of(state, "state", STATES)
     given = (
-        ("shocks", np.linspace(0, 0.1, 81) if shocks is None else shocks),
-        ("recoveries", np.linspace(0.8, 1, 21) if recoveries is None else recoveries),
+        (
+            "shocks",
+            np.linspace(0, 3 if scenario else 0.1, 81) if shocks is None else shocks,
+            LARGEST if scenario else 1,
+        ),
+        ("recoveries", np.linspace(0.8, 1, 21) if recoveries is None else recoveries, 1),
     )
-    sizes, rates = (np.unique(checked(values, name, high=1).floats) for name, values in given)
+    sizes, rates = (
+        np.unique(checked(values, name, high=high).floats) for name, values, high in given
+    )
     if min(sizes.size, rates.size) < 2:
         raise InputError("shocks and recoveries must each have at least two values")
-    counts = default_grid(net, state, sizes, rates)
+    counts = default_grid(net, state, sizes, rates, scenario)
     ax = ready_axes(ax)
     mesh = ax.pcolormesh(
         sizes, rates, counts, cmap="magma_r", vmin=0, vmax=max(net.n_banks, 1), rasterized=True
@@ -200,9 +247,8 @@ def heat_map(
     ax.figure.colorbar(
         mesh, ax=ax, label="Banks in default", ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10])
     )
-    ax.set(xlabel="Loss on external assets", ylabel="Recovery rate in default")
-    ax.set_title(f"{state.capitalize()} state")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(title=CASES[state], ylabel="Share kept in default")
+    _label_shocks(ax, scenario is not None)
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return ax

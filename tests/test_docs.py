@@ -22,7 +22,7 @@ BLOCKS = [block for text in PAGES.values() for block in re.findall(r"```sh\n(.*?
 def test_commands(line, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
-    assert run(*shlex.split(line)).stdout.startswith("12 banks")
+    assert re.match("(12|24) banks", run(*shlex.split(line)).stdout)
 
 
 def test_the_reference_names_everything_public():

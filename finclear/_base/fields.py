@@ -10,6 +10,10 @@ from typing import Any, Literal, NamedTuple
 RULES = ("proportional", "equal_awards", "equal_losses", "talmud")
 NAMED_RANKS = ("equal", "senior", "junior")
 
+CURVES = ("exponential", "linear", "square_root")
+SELLING = ("default", "shortfall", "leverage")
+MODELS = ("furfine", "debt_rank", "black_cox", "merton")
+
 
 class Field(NamedTuple):
     """Something that each bank has."""
@@ -26,6 +30,7 @@ BANK_FIELDS = {
     "beta": Field("share", 1, "Share of receipts kept in default."),
     "external_rank": Field("rank", "equal", "Of outside debt: equal, senior, junior or a number."),
     "rule": Field("rule", RULES[0], "How a rank shares money."),
+    "minimum_capital": Field("amount", 0),
 }
 
 

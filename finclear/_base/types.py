@@ -19,3 +19,6 @@ PerBank: TypeAlias = ArrayLike | Fraction | Decimal | Sequence[Any] | Mapping[An
 
 STATES: tuple[State, State] = ("least", "greatest")
 BEST_FIRST: tuple[State, State] = ("greatest", "least")  # the order of tables for people
+
+
+CASES = {"greatest": "Best case", "least": "Worst case"}

@@ -1,7 +1,8 @@
 """Each subcommand's Python call, and how its result is laid out."""
 
 import logging
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from .._base.errors import InputError
 from .._base.types import BEST_FIRST
+from .._model.scenario import Shock, in_words
 from .._model.totals import balance_sheets
 from .._montecarlo.simulate import simulate
 from .._network import Network, terms_of
@@ -17,14 +19,19 @@ from .._present.tables import bank_index
 from .._present.text import percent
 from .._read.forms import EXTERNAL
 from .._read.values import LabelIndex
-from .._report import summaries
 from .._report.page import check_size, report
 from .._shocks.models import LogNormal, StudentT
-from .._stress.cliff import reverse_stress, sweep
+from .._solve.result import solution_of
+from .._stress.compare import compare
 from .._stress.ensemble import ensemble
 from .._stress.explain import Explanation, explain, without_rounds
 from .._stress.rescue import rescue
+from .._stress.reverse import reverse_stress
+from .._stress.sweep import sweep
 from .._stress.systemic import rank_systemic
+from .._stress.valuation import value
+from . import summaries
+from .inputs import Inputs
 from .output import Answer
 
 
@@ -49,9 +56,21 @@ def answer_estimate(network: Network) -> Answer:
     )
 
 
-def _cleared(found: Explanation, shock: float) -> Answer:
-    shown: list[Any] = [f"Shock: {percent(shock)} of external assets.", summaries.outcome(found)]
+def _named(network: Network, shock: Shock) -> str:
+    return in_words(terms_of(network, to_clear=False), shock)
+
+
+def _cleared(found: Explanation, shock: Shock) -> Answer:
+    shown: list[Any] = [f"Shock: {_named(found.least.network, shock)}.", summaries.outcome(found)]
     shown.append(summaries.failures(found))
+    if "breach" in found.banks:
+        shown.append(summaries.breaches(found))
+    if markets := found.least.network.markets:
+        prices = {
+            f"price_{state}": [f"{q:.6g}" for q in getattr(found, state).prices]
+            for state in BEST_FIRST
+        }
+        shown.append(pd.DataFrame(prices, pd.Index(markets, name="market")))
     if tied := found.banks.index[found.banks["near_tie"]].tolist():
         names = ", ".join(map(str, tied[:10])) + (", ..." if tied[10:] else "")
         shown.append(
@@ -67,15 +86,24 @@ def _cleared(found: Explanation, shock: float) -> Answer:
             **{name: table.index[table[name]].tolist() for name in ("defaulted", "near_tie")},
             **{name: getattr(result, name) for name in ("assets", "paid", "equity", "recovery")},
         }
+        if "breach" in found.banks:
+            below = found.banks[f"breach_{result.state}"]
+            data[result.state] |= {
+                "breaches": below.sum(),
+                "in_breach": below.index[below].tolist(),
+            }
+        if markets:
+            data[result.state] |= {"prices": result.prices, "sold": result.sold}
+            data["markets"] = markets
     return Answer(shown, data, {"banks": found.banks, "losses": found.losses})
 
 
-def answer_clear(network: Network, shock: float) -> Answer:
+def answer_clear(network: Network, shock: Shock, threshold: Any = None) -> Answer:
     """Both states after one shock."""
-    return _cleared(without_rounds(network, shock), shock)
+    return _cleared(without_rounds(network, shock, threshold), shock)
 
 
-def answer_demo(network: Network, shock: float) -> Answer:
+def answer_demo(network: Network, shock: Shock) -> Answer:
     """`clear`, with a word on what it shows."""
     answer = answer_clear(network, shock)
     answer.shown.append(
@@ -85,9 +113,9 @@ def answer_demo(network: Network, shock: float) -> Answer:
     return answer
 
 
-def answer_explain(network: Network, shock: float) -> Answer:
+def answer_explain(network: Network, shock: Shock, threshold: Any) -> Answer:
     """`clear`, with the rounds and the losses."""
-    found = explain(network, shock=shock)
+    found = explain(network, shock=shock, threshold=threshold)
     answer = _cleared(found, shock)
     answer.shown += [
         "Where losses come from, and whom they go to:",
@@ -181,52 +209,71 @@ def _ties(table: pd.DataFrame, rows: str) -> list[str]:
     )
 
 
-def answer_sweep(network: Network, to: float, steps: int) -> Answer:
+def answer_sweep(network: Network, to: float, steps: int, **options: Any) -> Answer:
     """Defaults over a grid of shocks."""
-    table = sweep(network, np.linspace(0, to, steps + 1))
+    table = sweep(network, np.linspace(0, to, steps + 1), **options)
     apart = table["defaults_least"] - table["defaults_greatest"]
     widest = table.iloc[apart.argmax()]
     words = "The two states have the same number of defaults at every shock."
     if apart.any():
+        at = table.index[apart.argmax()]
+        where = f"{at:g} times the scenario" if options["scenario"] else percent(at)
         words = (
-            f"The states differ most at {percent(table.index[apart.argmax()])}: "
+            f"The states differ most at {where}: "
             f"{widest['defaults_greatest']} defaults against {widest['defaults_least']}."
         )
     shown = table.iloc[np.unique(np.linspace(0, steps, 21).round().astype(int))]
     return Answer([shown, words, *_ties(table, "shocks")], _by_state(table), {"sweep": table})
 
 
-def answer_reverse(network: Network, bank: str | None, defaults: int | None) -> Answer:
+def answer_reverse(
+    network: Network, bank: str | None, defaults: int | None, **options: Any
+) -> Answer:
     """The smallest shock that does the harm."""
     if bank is not None:
         index = LabelIndex(network.labels)
         if fault := index.unknown("--bank", [bank]):
             raise InputError(fault)
         bank = str(network.labels[index.place(bank)])
-    table = reverse_stress(network, bank=bank, defaults=defaults)
+    table = reverse_stress(network, bank=bank, defaults=defaults, **options)
     target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
     flat = table.assign(failing=[", ".join(banks) for banks in table["failing"]])
-    words = f"The smallest loss on external assets that brings down {target}:"
+    size = (
+        f"multiple of {_named(network, options['scenario'])}"
+        if options["scenario"]
+        else "loss on external assets"
+    )
+    harm = (
+        f"takes {target} below {line.words}"
+        if (line := options["threshold"])
+        else f"brings down {target}"
+    )
+    words = f"The smallest {size} that {harm}:"
     return Answer([words, table], table.to_dict("index"), {"reverse": flat})
 
 
-def answer_systemic(network: Network, shock: float) -> Answer:
+def answer_systemic(network: Network, shock: Shock) -> Answer:
     """The ranking."""
     table = rank_systemic(network, shock=shock)
-    words = "What follows if a bank loses all its external assets; defaults count other banks only:"
-    return Answer([words, table, *_ties(table, "banks")], _by_state(table), {"systemic": table})
+    words = "What follows if a bank loses all its external assets; only other banks are counted:"
+    shown = table.drop(columns=[f"shortfall_{state}" for state in BEST_FIRST])
+    return Answer([words, shown, *_ties(table, "banks")], _by_state(table), {"systemic": table})
 
 
-def answer_rescue(network: Network, shock: float) -> Answer:
+def answer_rescue(network: Network, shock: Shock, threshold: Any) -> Answer:
     """Both rescues."""
-    plans = rescue(network, shock=shock)
+    plans = rescue(network, shock=shock, threshold=threshold)
     fields = ("cost", "lower_bound", "optimal")
     data = {
         state: {name: getattr(plan, name) for name in fields}
         | {"injections": plan.injections.tolist(), "near_tie": plan.after.near_tie.any()}
         for state, plan in (("least", plans.least), ("greatest", plans.greatest))
     }
-    words = f"Cash that leaves no default after a shock of {percent(shock)}:"
+    for state in BEST_FIRST if threshold else ():
+        after = solution_of(getattr(plans, state).after)
+        data[state]["breaches"] = threshold.breached(after.books, after.assets).sum()
+    goal = f"no default, and no bank below {threshold.words}," if threshold else "no default"
+    words = f"Cash that leaves {goal} after a shock of {_named(network, shock)}:"
     shown = [words, summaries.bill(plans), summaries.injections(plans)]
     return Answer(shown, data, {"rescue": plans.to_frame()})
 
@@ -241,10 +288,60 @@ def answer_ensemble(network: Network, **options: Any) -> Answer:
     )
 
 
+def answer_compare(
+    first: Inputs,
+    read: Callable[..., Inputs],
+    shock: Any,
+    loss: Any,
+    scenario: Any,
+    threshold: Any,
+    date: Any,
+) -> Answer:
+    """Each --shock, each --scenario and the sum of the --loss columns, on each date."""
+    dates, tables = [first], []
+    for files in date:
+        banks, _, claims = (files, "", "") if os.path.exists(files) else files.partition(",")
+        dates.append(read(banks, claims or None))
+    for inputs in dates:
+        shocks: dict[Any, Any] = {percent(share): share for share in shock}
+        for path in scenario or [None] * bool(loss):
+            found = inputs.scenario(0, loss, path)
+            shocks[path or _named(inputs.network, found)] = found
+        tables.append(
+            compare(
+                inputs.network, shocks or 0, threshold=threshold and inputs.threshold(threshold)
+            )
+        )
+    names = [terms_of(first.network).sources[0], *date]
+    table = pd.concat(tables, keys=names, names=["date"]) if date else tables[0]
+    shown = table.filter(regex="^(direct_loss|defaults|breaches|shortfall|near_tie)")
+    return Answer([shown], _by_state(table), {"compare": table})
+
+
+def answer_value(network: Network, **options: Any) -> Answer:
+    """Both fixed points of a valuation."""
+    found = {state: value(network, state, **options) for state in BEST_FIRST}
+    columns = {
+        f"{name}_{state}": getattr(found[state], name)
+        for name in ("equity", "claim_value")
+        for state in BEST_FIRST
+    }
+    tied = found["least"].near_tie | found["greatest"].near_tie
+    table = pd.DataFrame(columns | {"near_tie": tied}, bank_index(network.labels))
+    words = (
+        "Equity, and the value of a claim on each bank, after a shock of "
+        f"{_named(network, options['shock'])}:"
+    )
+    shown = table.sort_values("claim_value_greatest", kind="stable")
+    return Answer([words, shown, *_ties(table, "banks")], _by_state(table), {"value": table})
+
+
 def answer_report(
     network: Network,
-    shock: float,
+    shock: Shock,
     title: str,
+    threshold: Any,
+    unit: str | None,
     volatility: float,
     correlation: float,
     **options: Any,
@@ -256,7 +353,9 @@ def answer_report(
     def write(path: str) -> None:
         model = LogNormal(volatility=volatility, correlation=correlation)
         run = simulate(network, model, **options)
-        report(network, path, shock=shock, simulation=run, title=title)
+        report(
+            network, path, shock=shock, simulation=run, title=title, threshold=threshold, unit=unit
+        )
 
-    answer = answer_clear(network, shock)
+    answer = answer_clear(network, shock, threshold)
     return Answer(answer.shown[:2], answer.data, writers={".html": write, ".htm": write})

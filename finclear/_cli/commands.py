@@ -1,16 +1,19 @@
 """The subcommands and their own options. `answers` does the work."""
 
+import math
 from importlib import import_module
 from typing import Any
 
 import click
 
 from .._base.errors import ConvergenceError, InputError
+from .._base.fields import MODELS
 from .._base.version import __version__
 from .._present.files import TABLE_SUFFIXES
 from . import options
-from .options import Share, on_network
+from .options import Share
 from .output import Answer, Invocation, announce_compiling, printable, working
+from .running import on_network
 
 
 class _Group(click.Group):
@@ -91,6 +94,7 @@ def estimate(network: Any) -> Answer:
 @cli.command()
 @on_network()
 @options.shock()
+@options.threshold
 def clear(network: Any, **own: Any) -> Answer:
     """Find both clearing states after one shock."""
     return _answer("clear", network, **own)
@@ -99,6 +103,7 @@ def clear(network: Any, **own: Any) -> Answer:
 @cli.command()
 @on_network()
 @options.shock()
+@options.threshold
 def explain(network: Any, **own: Any) -> Answer:
     """Say who fails, why and in which round, and who bears the loss."""
     return _answer("explain", network, **own)
@@ -118,8 +123,15 @@ def simulate(network: Any, **own: Any) -> Answer:
 
 @cli.command()
 @on_network()
-@click.option("--to", type=Share(), default="10%", show_default=True, help="The largest shock.")
+@click.option(
+    "--to",
+    type=Share(math.inf),
+    default="10%",
+    help="The largest shock, or multiple of a scenario.  [default: 10%, or 3]",
+)
 @click.option("--steps", type=click.IntRange(1, 10**6), default=1000, show_default=True)
+@options.scenario()
+@options.threshold
 def sweep(network: Any, **own: Any) -> Answer:
     """Count defaults over a range of shocks."""
     return _answer("sweep", network, **own)
@@ -129,6 +141,8 @@ def sweep(network: Any, **own: Any) -> Answer:
 @on_network()
 @click.option("--bank", help="The bank to bring down.")
 @click.option("--defaults", type=click.IntRange(1), help="Or the number of banks.  [default: 1]")
+@options.scenario()
+@options.threshold
 def reverse(network: Any, **own: Any) -> Answer:
     """Find the smallest shock that brings down a bank, or k banks."""
     return _answer("reverse", network, **own)
@@ -145,6 +159,7 @@ def systemic(network: Any, **own: Any) -> Answer:
 @cli.command()
 @on_network()
 @options.shock()
+@options.threshold
 def rescue(network: Any, **own: Any) -> Answer:
     """Find cash injections that leave no default."""
     return _answer("rescue", network, **own)
@@ -162,10 +177,39 @@ def ensemble(network: Any, **own: Any) -> Answer:
 
 
 @cli.command()
+@on_network(raw=True)
+@click.option(
+    "--shock", type=Share(), multiple=True, help="A uniform loss. Repeat it for each scenario."
+)
+@options.scenario(several=True)
+@options.threshold
+@click.option(
+    "--date", metavar="BANKS[,CLAIMS]", multiple=True, help="The files of a further date."
+)
+def compare(inputs: Any, read: Any, **own: Any) -> Answer:
+    """Put several scenarios, or dates of one system, side by side."""
+    return _answer("compare", inputs, read, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+@click.option("--model", type=click.Choice(MODELS), required=True)
+@click.option(
+    "--recovery", type=Share(), default="0", show_default=True, help="On a claim on a failed bank."
+)
+@click.option("--volatility", type=Share(10), help="Of external assets, for black_cox and merton.")
+def value(network: Any, **own: Any) -> Answer:
+    """Value the claims on weak banks before they fall due."""
+    return _answer("value", network, **own)
+
+
+@cli.command()
 @on_network(".html", ".htm", out_help="The page to write.", out="report.html")
 @options.shock("3%")
 @options.random_shocks(10_000, 0.02, 0.5)
 @click.option("--title", default="Interbank stress test", show_default=True)
+@options.threshold
 def report(network: Any, **own: Any) -> Answer:
     """Write the whole stress test as one HTML page."""
-    return _answer("report", network, **own)
+    return _answer("report", network, unit=click.get_current_context().params["unit"], **own)

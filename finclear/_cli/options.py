@@ -1,20 +1,17 @@
-"""The options that subcommands share, and reading the network that they describe."""
+"""The options that subcommands share."""
 
 import functools
-import os
+import math
 from collections.abc import Callable
 from decimal import Decimal, DecimalException
-from typing import Any
+from typing import Any, Literal
 
 import click
 
-from .._base.errors import InputError
-from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field
-from .._base.spelling import spelled_as_flags
-from .._present.files import TABLE_SUFFIXES, check_writable
-from .output import Answer, Invocation, announce_compiling, shown_warnings, working
+from .._base.fields import BANK_FIELDS, CURVES, NAMED_RANKS, RULES, SELLING, Field
 
 Command = Callable[..., Any]
+_MOST_BARE_RATE = 5  # --loss COLUMN=2 doubles it, but 30 is a forgotten percent sign
 
 
 class Share(click.ParamType):
@@ -22,18 +19,21 @@ class Share(click.ParamType):
 
     name = "share"
 
-    def __init__(self, most: int = 1) -> None:
+    def __init__(self, most: float = 1) -> None:
         self._most = most
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
         text = str(value).strip()
         try:
             share = Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-            if 0 <= share <= self._most:
+            if share.is_finite() and 0 <= share <= self._most:
                 return float(share)
         except DecimalException:
             pass
-        self.fail(f"{text!r} is not from 0 to {self._most}; write 3% or 0.03", param, ctx)
+        hint = ". If money was meant, use --loss or --scenario" * (
+            getattr(param, "name", "") == "shock"
+        )
+        self.fail(f"{text!r} is not from 0 to {self._most}; write 3% or 0.03{hint}", param, ctx)
 
 
 def _columns(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -72,10 +72,62 @@ def stack(*decorators: Callable[[Command], Command]) -> Callable[[Command], Comm
     return lambda command: functools.reduce(lambda f, d: d(f), reversed(decorators), command)
 
 
+class OfColumn(click.ParamType):
+    """A column's header and a share, written ``COLUMN=SHARE``. One of the two may be left out."""
+
+    def __init__(self, name: str, bare: Literal["column", "share"]) -> None:
+        self.name, self._bare = name, bare
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, float]:
+        header, equals, share = (part.strip() for part in str(value).rpartition("="))
+        if self._bare == "share":
+            return header, Share().convert(share, param, ctx)
+        if not equals:
+            return share, 1.0
+        rate = Share(math.inf).convert(share.removeprefix("-"), param, ctx)
+        if rate > _MOST_BARE_RATE and not share.endswith("%"):
+            self.fail(
+                f"the rate {share} would be {100 * rate:g}%. Was money meant? For {share}%, "
+                "write that",
+                param,
+                ctx,
+            )
+        return header, -rate if share.startswith("-") else rate
+
+
+def scenario(several: bool = False) -> Callable[[Command], Command]:
+    """The options that give each bank its own loss."""
+    return stack(
+        click.option(
+            "--loss",
+            type=OfColumn("COLUMN[=RATE]", "column"),
+            multiple=True,
+            help="Lose this column of BANKS times the rate, 100% by default. Repeats add up.",
+        ),
+        click.option(
+            "--scenario",
+            metavar="FILE",
+            multiple=True,
+            help="A row a bank, with loss or share, or with the columns that --loss names."
+            + " Repeat it for each scenario." * several,
+        ),
+    )
+
+
 def shock(default: str = "0") -> Callable[[Command], Command]:
-    """The --shock option."""
+    """The --shock option, and those of a scenario, which add to it."""
     text = "Loss on external assets, as 3% or 0.03."
-    return click.option("--shock", type=Share(), default=default, show_default=True, help=text)
+    return stack(
+        click.option("--shock", type=Share(), default=default, show_default=True, help=text),
+        scenario(),
+    )
+
+
+threshold = click.option(
+    "--threshold",
+    type=OfColumn("[COLUMN=]SHARE", "share"),
+    help="The capital below which a bank is in breach: a share of total assets, or of a column.",
+)
 
 
 def random_shocks(
@@ -97,8 +149,24 @@ def random_shocks(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
 
 # Those that are not given keep the defaults of `Network.from_balance_sheets`.
-_NETWORK = {
+NETWORK = {
     **{name: _field_flag(name, field) for name, field in BANK_FIELDS.items() if field.help},
+    "minimum_capital": _flag(
+        "--minimum-capital",
+        "The capital below which a bank fails: a share of total assets, or of a column.",
+        OfColumn("[COLUMN=]SHARE", "share"),
+    ),
+    "shareholdings": _flag(
+        "--shareholdings", "A list with issuer, holder and share.", metavar="FILE"
+    ),
+    "fire_sales": _flag(
+        "--fire-sales",
+        "A list with market, which is a header of BANKS, and impact.",
+        metavar="FILE",
+    ),
+    "curve": _flag("--curve", "How prices fall.  [default: exponential]", click.Choice(CURVES)),
+    "sell": _flag("--sell", "When a bank sells.  [default: default]", click.Choice(SELLING)),
+    "max_leverage": _flag("--max-leverage", "Assets over equity, for --sell leverage.", float),
     "columns": _flag(
         "--column",
         "The header of a role. BANKS has bank with external_assets and external_liabilities, or "
@@ -145,60 +213,3 @@ _NETWORK = {
     "sheet": _flag("--sheet", "The sheet of BANKS, if several would do."),
     "claims_sheet": _flag("--claims-sheet", "The sheet of CLAIMS, if several would do."),
 }
-
-
-def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
-    for output in filter(None, outputs):
-        for other in filter(None, [*inputs, *(path for path in outputs if path is not output)]):
-            both_exist = os.path.exists(output) and os.path.exists(other)
-            if os.path.realpath(output) == os.path.realpath(other) or (
-                both_exist and os.path.samefile(output, other)
-            ):
-                raise InputError(f"{output} is given twice, and writing it would overwrite it")
-
-
-def on_network(
-    *suffixes: str, out_help: str = "", out: str | None = None
-) -> Callable[[Command], Command]:
-    """Make ``command(network, **own_options) -> Answer`` a subcommand on BANKS and CLAIMS."""
-    suffixes = suffixes or (*TABLE_SUFFIXES, ".json")
-
-    def decorate(command: Callable[..., Answer]) -> Command:
-        @functools.wraps(command)
-        def run(banks: str, claims: str | None, as_json: bool, out: str | None, **own: Any) -> None:
-            from .._network import Network
-
-            context = click.get_current_context()
-            flags = {p.name or "": p.opts[0] for p in context.command.params if p.opts[0][0] == "-"}
-            context.with_resource(spelled_as_flags(flags))
-
-            given = {name: value for name in _NETWORK if (value := own.pop(name)) is not None}
-            inputs = [banks, claims, given.get("prior"), given.get("known")]
-            _check_outputs([out, own.get("checkpoint")], inputs)
-            if out is not None:
-                check_writable(out, suffixes)
-            announce_compiling()
-            alarms = context.with_resource(shown_warnings())
-            with working("Reading"):
-                network = Network.from_balance_sheets(banks, claims, **given)
-            settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
-            invocation = Invocation(network, settings | given | own, alarms, as_json, out)
-            with working("Working"):
-                answer = command(network, **own)
-            invocation.present(answer)
-
-        return stack(
-            click.argument("banks"),
-            click.argument("claims", required=False),
-            *(click.option(flag, name, **how) for name, (flag, how) in _NETWORK.items()),
-            as_json,
-            click.option(
-                "--out",
-                metavar="FILE",
-                default=out,
-                show_default=True,
-                help=out_help or f"Write the full table ({', '.join(suffixes)}).",
-            ),
-        )(run)
-
-    return decorate

@@ -63,10 +63,11 @@ def announce_compiling() -> None:
 @contextmanager
 def working(name: str) -> Iterator[None]:
     """One step of a subcommand. A terminal shows that it is under way."""
-    from .._kernels.jit import one_job
+    with display(), task(name):
+        from .._kernels.jit import one_job  # importing Numba is itself a wait
 
-    with one_job(), display(), task(name):
-        yield
+        with one_job():
+            yield
 
 
 @contextmanager
@@ -137,6 +138,7 @@ class Invocation:
     warnings: list[str]
     as_json: bool
     out: str | None
+    unit: str | None = None
 
     def _json(self, answer: Answer, notes: list[str]) -> str:
         head = {"format_version": TABLE_VERSION, "settings": self.settings}
@@ -150,7 +152,8 @@ class Invocation:
         elif suffix in answer.writers:
             answer.writers[suffix](out)
         else:
-            write_tables(out, answer.tables)
+            unit = {"unit": self.unit} if self.unit else {}
+            write_tables(out, {name: table.assign(**unit) for name, table in answer.tables.items()})
 
     def present(self, answer: Answer) -> None:
         """Print `answer`, and write the file that was asked for."""
@@ -164,6 +167,7 @@ class Invocation:
             click.echo(text)
         else:
             size = f"{self.network.n_banks:,} banks and {self.network.n_claims:,} claims."
+            size += f" Amounts are in {self.unit}." if self.unit else ""
             _show([size, *notes, *answer.shown])
         if self.out is not None:
             click.echo(f"Wrote {self.out}", err=True)

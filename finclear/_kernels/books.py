@@ -23,7 +23,7 @@ class Books(NamedTuple):
 
     debts: Array  # the most that a bank pays
     required: Array  # a bank with less than this is in default
-    due: Array  # face value of the claims held
+    due: Array  # face value of the claims held, and book value of the shares
     alpha: Array
     beta: Array
     tol: Tolerances
@@ -56,7 +56,7 @@ class Books(NamedTuple):
 
     def paid(self, assets: Array) -> Array:
         """What each bank pays in all, given its assets after default costs."""
-        return np.where(self.covers(assets), self.debts, assets)
+        return np.where(self.covers(assets), self.debts, np.minimum(assets, self.debts))
 
     def size(self, assets: Array) -> Array:
         """The scale of each bank, to which tolerances are relative."""

@@ -6,6 +6,8 @@ need them rearranged in losses; that form is `sweeps.deficit_of`.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._base.types import Number
 from .jit import inline
 
@@ -64,3 +66,23 @@ def tie_band(required: Number, tie: Number, doubt: Number) -> Number:
     `doubt` is the error that its receipts may have besides.
     """
     return 2 * tie * required + doubt
+
+
+@inline
+def amount_to_sell(rule: tuple[Any, Any, Any], assets: Number, marketable: Number) -> Number:
+    """What a solvent bank sells, before that is kept between nothing and all that is `marketable`.
+
+    Each selling rule is linear; `Markets.selling_rule` has their three coefficients.
+    """
+    return rule[0] - rule[1] * assets + rule[2] * marketable
+
+
+EXPONENTIAL, LINEAR, SQUARE_ROOT = range(3)
+
+
+@inline
+def price_of(curve: int, impact: Number, sold: Number) -> Number:
+    """The price in a market after the amount `sold`, counted at a price of 1."""
+    if curve == EXPONENTIAL:
+        return np.exp(-impact * sold)
+    return np.maximum(1 - impact * (sold if curve == LINEAR else np.sqrt(sold)), 0.0)

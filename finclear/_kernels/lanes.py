@@ -51,6 +51,7 @@ class Proof(NamedTuple):
     scale: Array  # 1 / (debts + due)
     due: Array
     claims: Array  # held and owed; errors are relative to these and the bank's assets
+    headroom: Array  # the width of the segment that a solvent issuer of shares is in
     band: Array  # a bank this close to solvency is on a tie
     gain: Array  # see `Plan.contracts`
     noise: Array  # the most that rounding changes its loss
@@ -113,7 +114,8 @@ def rank_scenarios(
 
 
 @inline
-def _read(plan: Plan, external: Array, picked: Array, cash: Array, starts: Array) -> None:
+def read_lanes(plan: Plan, external: Array, picked: Array, cash: Array, starts: Array) -> None:
+    """Copy the rows `picked` of `external` into the lanes of `cash`."""
     banks = plan.place.size
     for lane in range(DOUBLES):
         starts[lane] = picked[lane] * banks
@@ -126,7 +128,8 @@ def _read(plan: Plan, external: Array, picked: Array, cash: Array, starts: Array
 
 
 @inline
-def _write(plan: Plan, assets: Array, picked: Array, out: Array, starts: Array) -> None:
+def write_lanes(plan: Plan, assets: Array, picked: Array, out: Array, starts: Array) -> None:
+    """Copy the lanes of `assets` into the rows `picked` of `out`."""
     banks = plan.place.size
     for lane in range(DOUBLES):
         starts[lane] = picked[lane] * banks
@@ -145,7 +148,7 @@ def _coarse_cash(plan: Plan, cash: Array, bank: int) -> Vector:
 
 
 @inline
-def _converge(
+def converge(
     tier: Tier,
     cash: Array,
     unpaid: Array,
@@ -155,6 +158,7 @@ def _converge(
     up: bool,
     lists: Array,
 ) -> tuple[Vector, int]:
+    """Sweep in the way that suits the network."""
     if len(tier.matrix):
         return converge_dense(tier, cash, unpaid, losses, goal, budget, up, lists)
     return converge_sparse(tier, cash, unpaid, losses, goal, budget)
@@ -174,11 +178,11 @@ def _sweep_coarse(plan: Plan, work: Work) -> None:
     else:
         for s in range(len(unpaid)):
             store(unpaid, s, full_like(unpaid, 0.0))
-    _converge(tier, cash, unpaid, cash[:0], plan.coarse_goal, _COARSE_SWEEPS, plan.up, work.lists)
+    converge(tier, cash, unpaid, cash[:0], plan.coarse_goal, _COARSE_SWEEPS, plan.up, work.lists)
 
 
 @leaf
-def _push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
+def push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
     """Find `work.limits`, losses strictly beyond the answer. Return 1 in the lanes that failed."""
     sign = -1.0 if plan.up else 1.0
     for bank in range(np.uint64(len(cash))):
@@ -203,7 +207,7 @@ def _push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
 
 
 @leaf
-def _judge(plan: Plan, work: Work, cash: Array, step: Vector) -> tuple[Vector, Vector]:
+def judge(plan: Plan, work: Work, cash: Array, step: Vector) -> tuple[Vector, Vector]:
     """Turn `work.losses` into assets. Say, by a positive lane, where they are loose or tied."""
     loose = tied = full_like(cash, -1.0)
     for bank in range(np.uint64(len(cash))):
@@ -212,7 +216,7 @@ def _judge(plan: Plan, work: Work, cash: Array, step: Vector) -> tuple[Vector, V
             error = fma(step, plan.proof.gain[bank], plan.proof.noise[bank])
         else:
             error = magnitude(load(work.limits, bank) - loss) + plan.proof.noise[bank]
-        gap = plan.fine.offset[bank] - own + loss
+        gap = plan.fine.offset[bank] - plan.proof.headroom[bank] - own + loss
         inflow = maximum(plan.proof.due[bank] - loss, 0.0)
         assets = own + inflow
         if plan.fine.costs:
@@ -232,11 +236,11 @@ def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
         if attempt == 0 or not plan.contracts:  # pushing overwrites the iterate
             for s in range(plan.fine.slope.size):
                 store(work.unpaid, s, widen(work.coarse_unpaid, s, half))
-        step, budget = _converge(
+        step, budget = converge(
             plan.fine, cash, work.unpaid, work.losses, goal, budget, plan.up, work.lists
         )
-        failed = full_like(cash, 0.0) if plan.contracts else _push(plan, work, cash, nudge)
-        loose, tied = _judge(plan, work, cash, step)
+        failed = full_like(cash, 0.0) if plan.contracts else push(plan, work, cash, nudge)
+        loose, tied = judge(plan, work, cash, step)
         doubt = maximum(maximum(loose, tied), failed)
         store(work.verdict, 0, where_less(0.0, doubt, -1.0, step * plan.exposure))
         if largest(where_less(0.0, failed, 0.0, loose)) <= 0 or budget <= 0:
@@ -264,11 +268,11 @@ def clear_blocks(
         if block >= len(picked):
             return
         for half in range(2):
-            _read(plan, external, picked[block, half], work.cash[half], work.starts)
+            read_lanes(plan, external, picked[block, half], work.cash[half], work.starts)
         _sweep_coarse(plan, work)
         for half in range(2):
             _sweep_fine(plan, work, half)
-            _write(plan, work.losses, picked[block, half], assets, work.starts)
+            write_lanes(plan, work.losses, picked[block, half], assets, work.starts)
             for lane in range(DOUBLES):
                 residual[picked[block, half, lane]] = work.verdict[0, lane]
 

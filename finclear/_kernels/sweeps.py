@@ -24,7 +24,7 @@ class Tier(NamedTuple):
     weight: Array
     matrix: Array  # the same as (banks, segments) if the network is dense, else empty
     # One a bank. With need = offset - cash, it is in default if need + loss > threshold, and
-    # then leaves fixed + alpha * need + beta * loss unpaid.
+    # then leaves fixed + alpha * need + beta * loss unpaid, and otherwise need + loss.
     offset: Array
     threshold: Array
     fixed: Array
@@ -85,7 +85,7 @@ def deficit_of(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
     if tier.costs:
         failed = fma(tier.alpha[bank], need, tier.fixed[bank])
         failed = fma(tier.beta[bank], loss, failed)
-        deficit = where_less(tier.threshold[bank], deficit, failed, 0.0)
+        deficit = where_less(tier.threshold[bank], deficit, failed, deficit)
     return deficit
 
 

@@ -51,6 +51,7 @@ class Outcomes(NamedTuple):
 
     rows: Array  # those to add
     external: Array
+    marked: Array  # the same after fire sales
     assets: Array
     received: Array  # needed only if some beta is below OPAQUE, and otherwise empty
     defaults: Array  # this and the next are overwritten
@@ -61,9 +62,9 @@ class Outcomes(NamedTuple):
 def _add_failure(
     books: Books, scale: Array, cleared: Outcomes, row: int, bank: Any, totals: Array
 ) -> float:
-    """Add one bank in default, and return what it received."""
+    """Add one bank in default. Return what it received, less what it lost to fire sales."""
     cash, assets, direct = cleared.external[row, bank], cleared.assets[row, bank], 0.0
-    unpaid = max(books.debts[bank] - assets, 0.0)
+    unpaid, marked = max(books.debts[bank] - assets, 0.0), cleared.marked[row, bank]
     if not is_solvent(cash + books.due[bank], books.required[bank], books.tol.tie):
         direct = max(-capital_of(cash, books.due[bank], books.debts[bank]), 0.0)
         totals[DIRECT_DEFAULT, bank] += 1
@@ -73,9 +74,9 @@ def _add_failure(
     _add(totals, SHORTFALL, bank, unpaid * scale[bank])
     totals[CONTAGION_SHORTFALL_SQUARED, bank] += ((unpaid - direct) * scale[bank]) ** 2
     if books.beta[bank] < OPAQUE:
-        return float(cleared.received[row, bank])
-    own = kept_in_default(books.alpha[bank], books.beta[bank], cash, 0.0)
-    return float((assets - own) / books.beta[bank])
+        return float(cleared.received[row, bank] - (cash - marked))
+    own = kept_in_default(books.alpha[bank], books.beta[bank], marked, 0.0)
+    return float((assets - own) / books.beta[bank] - (cash - marked))
 
 
 @leaf
@@ -85,11 +86,13 @@ def add_scenarios(
     scale: Array,
     cleared: Outcomes,
     totals: Array,
+    spills: bool,
     loss: Array,
     failed: Array,
 ) -> None:
     """Add to the per-bank `totals` all but the direct losses. `loss` and `failed` are for work.
 
+    If loss `spills`, by shares or prices, banks can lose to others without any default.
     LOSS_SQUARED gets only what contagion adds to DIRECT_LOSS_SQUARED.
     """
     banks, tie, snap = np.uint64(usual.size), books.tol.tie, books.tol.snap
@@ -105,7 +108,7 @@ def add_scenarios(
             count += not is_solvent(assets[bank], required[bank], tie)
             loss[bank] = due[bank] - (assets[bank] - cash[bank])
         cleared.defaults[row], cleared.shortfall[row] = count, 0.0
-        if count == 0:
+        if count == 0 and not spills:
             continue
         listed = np.uint64(0)
         for bank in range(banks):
@@ -115,7 +118,7 @@ def add_scenarios(
             loss[bank] = due[bank] - _add_failure(books, scale, cleared, row, bank, totals)
         for bank in range(banks):
             real = loss[bank] > snap * (assets[bank] + debts[bank])
-            loss[bank] = min(loss[bank], due[bank]) * scale[bank] * real
+            loss[bank] = min(loss[bank], due[bank] + cash[bank] * spills) * scale[bank] * real
         for bank in range(banks):
             lost = loss[bank]
             hit[bank] += lost

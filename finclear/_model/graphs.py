@@ -10,7 +10,8 @@ from .._base.checks import listing
 from .._base.errors import InputError
 from .._base.fields import BANK_FIELDS
 from .claims import claim_list
-from .terms import Terms, read_terms
+from .fire_sales import as_given
+from .terms import Terms, add_channels, read_terms
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -40,9 +41,10 @@ def from_networkx(graph: Any, labels: Any, ranks: Any, given: dict[str, Any]) ->
     added = [node for node, flag in graph.nodes(data="rest_of_world") if flag]
     if len(added) > 1:
         raise InputError(f"only one bank can be the rest_of_world; got {listing(added)}")
-    return dataclasses.replace(
+    terms = dataclasses.replace(
         terms, rest_of_world=banks.place(added[0], "graph") if added else None
     )
+    return add_channels(terms, graph.graph.get("shareholdings"), graph.graph.get("fire_sales"))
 
 
 def to_networkx(terms: Terms) -> "nx.MultiDiGraph[Any]":
@@ -56,6 +58,11 @@ def to_networkx(terms: Terms) -> "nx.MultiDiGraph[Any]":
         graph.add_node(label, **{name: entries[bank] for name, entries in fields.items()})
     if terms.rest_of_world is not None:
         graph.nodes[labels[terms.rest_of_world]]["rest_of_world"] = True
+    if owned := terms.shareholdings:
+        ends = terms.banks.named(owned.issuers), terms.banks.named(owned.holders)
+        graph.graph["shareholdings"] = list(zip(*ends, owned.shares.given.tolist(), strict=True))
+    if terms.markets:
+        graph.graph["fire_sales"] = as_given(terms.markets, terms.banks)
     columns = (claims.debtors, claims.creditors, claims.amounts.given, claims.ranks)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     for claim, (debtor, creditor, amount, rank) in enumerate(rows):

@@ -56,7 +56,9 @@ class ProRataForm:
 
 
 def _build(terms: Terms) -> ProRataForm | None:
-    sums = None if np.count_nonzero(terms.rule.codes) else terms.claims.summed
+    sums = (
+        None if terms.shareholdings or np.count_nonzero(terms.rule.codes) else terms.claims.summed
+    )
     if sums is None:
         return None
     outside, side = terms.external_liabilities.floats, terms.external_rank.floats
@@ -67,9 +69,11 @@ def _build(terms: Terms) -> ProRataForm | None:
     else:
         senior = np.zeros(debts.size)
     alpha, beta = terms.alpha.floats, terms.beta.floats
-    banks = ProRata(debts, sums.due, sums.owed, senior, width, alpha, beta)
+    minimum = terms.minimum_capital.floats
+    required = debts + minimum if np.count_nonzero(minimum) else debts
+    banks = ProRata(required, sums.due, sums.owed, senior, width, alpha, beta)
     return ProRataForm(
-        terms.claims, sums, banks, Books(debts, debts, sums.due, alpha, beta, FLOATS)
+        terms.claims, sums, banks, Books(debts, required, sums.due, alpha, beta, FLOATS)
     )
 
 

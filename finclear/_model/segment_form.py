@@ -1,6 +1,7 @@
 """Turning a network's terms into the flat segment form that the kernels take."""
 
 import dataclasses
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import first_true
 from .._base.errors import InputError
-from .._base.exact import rational, zeros
+from .._base.exact import rational, rationals, zeros
 from .._base.fields import RULES
 from .._base.types import Array
 from .._kernels import layout, segments
@@ -16,6 +17,7 @@ from .._kernels.books import Books
 from .._kernels.equations import FLOATS, Tolerances
 from .._kernels.jit import quickest
 from .._kernels.segments import AWARDS, LOSSES, PROPORTIONAL, Segments
+from .ownership import Shareholdings
 from .rules import increments
 from .terms import TABLE, Terms
 
@@ -31,6 +33,7 @@ class _Pieces:
     rank: Array
     claim: Array  # -1 for outside debt
     sharing: Array
+    tier: Array  # 0 for debts; then come the minimum capital, and the equity above it
 
     def take(self, index: Array) -> "_Pieces":
         return _Pieces(*(column[index] for column in vars(self).values()))
@@ -44,6 +47,9 @@ class SegmentForm:
     claim: Array  # of each piece
     claims: int
     exact: bool
+    # Where channels add segments, what `Books` has in place of the segments' own sums
+    debts: Array | None = None
+    due: Array | None = None
 
     @cached_property
     def tol(self) -> Tolerances:
@@ -54,7 +60,11 @@ class SegmentForm:
     def books(self) -> Books:
         """Each bank's totals."""
         form = self.segments
-        return Books(form.debts, form.required, form.due, form.alpha, form.beta, self.tol)
+        debts, due = (
+            form.debts if self.debts is None else self.debts,
+            form.due if self.due is None else self.due,
+        )
+        return Books(debts, form.required, due, form.alpha, form.beta, self.tol)
 
     @property
     def blur(self) -> Array:
@@ -106,6 +116,7 @@ def _pieces(terms: Terms, exact: bool) -> _Pieces:
         np.concatenate([claims.ranks, terms.external_rank.floats]),
         np.concatenate([np.arange(m, dtype=np.int32), np.full(n, -1, np.int32)]),
         _SHARING[codes],
+        np.zeros(n + m, np.int8),
     )
     if (terms.rule.codes < _TALMUD).all():
         return debts
@@ -122,10 +133,22 @@ def _pieces(terms: Terms, exact: bool) -> _Pieces:
     return _join(parts)
 
 
+def _equity_pieces(terms: Terms, exact: bool, width: Array, tier: int) -> _Pieces:
+    """A stretch `width` of each bank's equity, as pieces that go to its owners."""
+    n, owned = width.size, terms.shareholdings
+    debtor, creditor, amount = np.arange(n), np.full(n, n), width
+    if owned:
+        debtor, creditor = np.r_[debtor, owned.issuers], np.r_[creditor, owned.holders]
+        amount = np.r_[owned.outside.get(exact), owned.shares.get(exact)] * width[debtor]
+    none = np.zeros(debtor.size, np.int8)
+    ends = debtor.astype(np.int32), creditor.astype(np.uint32)
+    return _Pieces(*ends, amount, none.astype(float), none.astype(np.int32) - 1, none, none + tier)
+
+
 def _sort(pieces: _Pieces) -> None:
     """Drop empty pieces and put the others in the order of payment."""
     order = np.flatnonzero(pieces.amount > 0).astype(np.int32)
-    keys = [pieces.debtor]
+    keys = [pieces.debtor, pieces.tier] if pieces.tier.any() else [pieces.debtor]
     if pieces.rank.size and pieces.rank.min() < pieces.rank.max():
         keys.append(pieces.rank)
     if pieces.sharing.any():
@@ -159,13 +182,13 @@ def connect(form: Segments, exact: bool) -> Segments:
     return form
 
 
-def _cut(terms: Terms, exact: bool) -> tuple[Segments, Array]:
+def _cut(terms: Terms, exact: bool, pieces: _Pieces) -> tuple[Segments, Array]:
     """The debtors' side of the segment form, and the claim of each piece."""
-    n, pieces = len(terms.banks), _pieces(terms, exact)
+    n = len(terms.banks)
     _sort(pieces)
     fresh = np.zeros(pieces.debtor.size + 1, bool)
     fresh[[0, -1]] = True
-    for key in (pieces.debtor, pieces.rank, pieces.sharing):
+    for key in (pieces.debtor, pieces.tier, pieces.rank, pieces.sharing):
         fresh[1:-1] |= key[1:] != key[:-1]
     ranks = np.flatnonzero(fresh)
     sharing = pieces.sharing[ranks[:-1]]
@@ -201,17 +224,61 @@ def _cut(terms: Terms, exact: bool) -> tuple[Segments, Array]:
     return form._replace(pieces=form.pieces[: count + 1], **used), pieces.claim
 
 
-def _build(terms: Terms, exact: bool) -> SegmentForm:
-    form, claim = _cut(terms, exact)
+def without_shares(terms: Terms) -> Terms:
+    """`terms` with its debts and triggers alone."""
+    if not terms.shareholdings:
+        return terms
+    return terms.cached("without shares", lambda: replace(terms, shareholdings=None))
+
+
+def most_external(terms: Terms, level: int) -> Array:
+    """The external assets up to which the segment form of this `level` has room for equity."""
+    size = segment_form(without_shares(terms)).books.size(terms.external())
+    size = np.where(size > 0, size, size.max() or 1)
+    return np.asarray(terms.external() + np.ldexp(size, 2 * level - 2))
+
+
+def level_for(terms: Terms, external: Array) -> int:
+    """The lowest level that has room for `external`."""
+    return next(k for k in itertools.count() if (external <= most_external(terms, k)).all())
+
+
+def _most_equity(terms: Terms, owned: Shareholdings, level: int) -> Array:
+    """For each issuer, well over the equity that it can have."""
+    books, most = segment_form(without_shares(terms)).books, most_external(terms, level)
+    spare = (most - terms.external()) / 8
+    equity = owned.equity(np.maximum(books.capital(most), 0) + spare, np.zeros(most.size))
+    return np.asarray(equity * (np.bincount(owned.issuers, minlength=most.size) > 0))
+
+
+def _build(terms: Terms, exact: bool, level: int) -> SegmentForm:
+    """A minimum capital is a last segment. An issuer of shares has one more, too wide to fill."""
+    parts, minimum = [_pieces(terms, exact)], terms.minimum_capital.floats > 0
+    if minimum.any():
+        parts.append(_equity_pieces(terms, exact, terms.minimum_capital.get(exact), 1))
+    if terms.shareholdings:
+        room = _most_equity(terms, terms.shareholdings, level)
+        parts.append(_equity_pieces(terms, exact, rationals(room) if exact else room, 2))
+    form, claim = _cut(terms, exact, _join(parts) if parts[1:] else parts.pop())
     form = connect(form, exact)
     if not exact and (bank := first_true(~(form.debts / 4 + form.due / 4 < 1e307))) is not None:
         raise InputError(f"the amounts{terms.banks.of(bank)} add up to more than floats hold")
-    return SegmentForm(form, claim, terms.claims.count, exact)
+    if terms.shareholdings:
+        books, floats = (segment_form(without_shares(terms), kind).books for kind in (exact, False))
+        held = terms.shareholdings.value(floats.capital(terms.external()), np.zeros(minimum.size))
+        form, due = (
+            form._replace(required=books.required),
+            books.due + (rationals(held) if exact else held),
+        )
+        return SegmentForm(form, claim, terms.claims.count, exact, books.debts, due)
+    debts = np.where(minimum, form.low[form.first[1:] - 1], form.debts) if minimum.any() else None
+    return SegmentForm(form, claim, terms.claims.count, exact, debts)
 
 
-def segment_form(terms: Terms, exact: bool = False) -> SegmentForm:
-    """The segment form of `terms`, built on first use."""
-    return terms.cached(("segments", exact), lambda: _build(terms, exact))
+def segment_form(terms: Terms, exact: bool = False, level: int = 0) -> SegmentForm:
+    """The segment form of `terms`, built on first use. With shares, see `most_external`."""
+    key = ("segments", exact, level) if level else ("segments", exact)
+    return terms.cached(key, lambda: _build(terms, exact, level))
 
 
 def has_segments(terms: Terms) -> bool:

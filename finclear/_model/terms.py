@@ -7,13 +7,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.banks import Banks
-from .._base.checks import LARGEST, one_number, one_of
+from .._base.banks import Banks, is_labelled
+from .._base.checks import LARGEST, as_array, one_number, one_of
 from .._base.errors import InputError
 from .._base.exact import Numbers
 from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES
+from .._base.spelling import argument
 from .._base.types import Array
+from .fire_sales import Markets, check_markets
 from .forms import Claims
+from .ownership import Shareholdings, check_shareholdings
 from .rules import Piecewise, check_fit
 
 TABLE = len(RULES)  # the rule code of a bank with a Piecewise rule
@@ -26,6 +29,18 @@ class Rules(NamedTuple):
 
     codes: Array  # positions in RULES, or TABLE
     tables: dict[int, Piecewise]
+
+
+class OutsideRanks(NamedTuple):
+    """The rank of each bank's outside debt. Senior is -inf and junior inf."""
+
+    floats: Array
+    equal: Array | bool  # it was given as "equal", and so follows the most senior claim
+
+    @property
+    def given(self) -> Array:
+        """As for `Numbers`."""
+        return self.floats
 
 
 @dataclass(eq=False)
@@ -41,8 +56,12 @@ class Terms:
     external_liabilities: Numbers
     alpha: Numbers
     beta: Numbers
-    external_rank: Numbers  # senior is -inf and junior inf
+    external_rank: OutsideRanks
     rule: Rules
+    minimum_capital: Numbers
+    shareholdings: Shareholdings | None = None
+    markets: Markets | None = None  # of fire sales
+    sources: tuple[str, ...] = ()  # the files that it was read from
     notes: tuple[str, ...] = ()
     rest_of_world: int | None = None  # a bank that only balances the totals, and is never shocked
     estimated: bool = False  # the claims were not given
@@ -63,6 +82,33 @@ class Terms:
     def real_banks(self) -> Array:
         """The positions of all banks but the rest of the world."""
         return np.flatnonzero(np.arange(len(self.banks)) != self.rest_of_world)
+
+    @property
+    def channels(self) -> list[str]:
+        """The options, besides debts, by which one bank's trouble reaches others."""
+        used = {
+            "minimum_capital": np.count_nonzero(self.minimum_capital.floats),
+            "shareholdings": self.shareholdings,
+            "fire_sales": self.markets,
+        }
+        return [name for name, value in used.items() if value]
+
+    def per_real_bank(
+        self, values: Any, name: str, default: Any = None, *, low: float = 0, high: float = LARGEST
+    ) -> Array:
+        """Like `Banks.numbers`. The rest of the world may be left out, and gets zero."""
+        if self.rest_of_world is None:
+            return self.banks.numbers(values, name, default, low=low, high=high).floats
+        real, found = self.real_banks, np.zeros(len(self.banks))
+        if is_labelled(values):
+            named = self.banks.labels[self.rest_of_world] in list(values.keys())
+        else:
+            values = as_array(values, name)
+            named = values.shape == found.shape
+        banks = self.banks if named else Banks(self.banks.named(real))
+        given = banks.numbers(values, name, default, low=low, high=high).floats
+        found[real] = given[real] if named else given
+        return found
 
     def external(self, values: Any = None, exact: bool = False) -> Array:
         """Checked external assets for the kernels: `values`, or the network's own."""
@@ -89,7 +135,7 @@ class Terms:
         return values
 
 
-def _read_external_rank(banks: Banks, claims: Claims, value: Any) -> Numbers:
+def _read_external_rank(banks: Banks, claims: Claims, value: Any) -> OutsideRanks:
     def read(entry: Any, name: str) -> float:
         if not isinstance(entry, str):
             return float(one_number(entry, name, low=-LARGEST).floats)
@@ -100,10 +146,10 @@ def _read_external_rank(banks: Banks, claims: Claims, value: Any) -> Numbers:
     if isinstance(value, str) or not hasattr(value, "__len__"):
         ranks = np.empty(len(banks))
         ranks.fill(read(value, "external_rank"))
-        return Numbers(ranks)
+        return OutsideRanks(ranks, value == "equal")
     entries = banks.each(value, "external_rank", "equal")
     listed = [read(entry, f"external_rank{banks.of(k)}") for k, entry in enumerate(entries)]
-    return Numbers(np.array(listed, float))
+    return OutsideRanks(np.array(listed, float), np.array([entry == "equal" for entry in entries]))
 
 
 def _read_rule(banks: Banks, value: Any) -> Rules:
@@ -151,7 +197,37 @@ def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
     return _check_tables(Terms(banks, claims, **values))
 
 
-def change_terms(terms: Terms, given: Mapping[str, Any]) -> Terms:
-    """`terms` with the `given` fields checked and changed."""
-    values = {name: _read_field(terms.banks, terms.claims, name, given[name]) for name in given}
-    return _check_tables(dataclasses.replace(terms, **values))
+def change_terms(terms: Terms, given: Mapping[str, Any], claims: Claims | None = None) -> Terms:
+    """`terms` with the `given` fields checked and changed, and perhaps with other `claims`."""
+    claims, (ranks, equal) = claims or terms.claims, terms.external_rank
+    values: dict[str, Any] = {
+        "external_rank": OutsideRanks(np.where(equal, claims.top_rank, ranks), equal)
+    }
+    for name, value in given.items():
+        if name == "minimum_capital" and terms.rest_of_world is not None:  # which never fails
+            value = terms.per_real_bank(value, name, 0)
+        values[name] = _read_field(terms.banks, claims, name, value)
+    return _check_tables(dataclasses.replace(terms, claims=claims, **values))
+
+
+def add_channels(terms: Terms, shareholdings: Any, fire_sales: Any) -> Terms:
+    """`terms` with the channels that are not None. `shareholdings` are rows."""
+    if shareholdings is not None:
+        found = check_shareholdings(terms.banks, shareholdings)
+        terms = dataclasses.replace(terms, shareholdings=found)
+    if fire_sales is False:
+        return dataclasses.replace(terms, markets=None)
+    if fire_sales is not None:
+        markets = check_markets(fire_sales, terms.per_real_bank, terms.banks, terms.external())
+        terms = dataclasses.replace(terms, markets=markets)
+    return terms
+
+
+def refuse_channels(terms: Terms, what: str) -> Terms:
+    """`terms`, which must have no channel, since `what` are defined without."""
+    if used := terms.channels:
+        raise InputError(
+            f"{what} are defined for debts alone, but the network has "
+            f"{' and '.join(map(argument, used))}"
+        )
+    return terms

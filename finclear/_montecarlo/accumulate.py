@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import frozen
 from .._base.types import Array
 from .._kernels.jit import compiled
 from .._kernels.tally import (
@@ -15,8 +16,7 @@ from .._kernels.tally import (
     compare_states,
 )
 from .._model.terms import Terms
-from .._model.totals import books_of
-from .._solve.window import batch_form
+from .._model.totals import batch_form, books_of, income
 from .fingerprint import rows_sketch
 from .job import Batch, Job
 from .tally import Tally
@@ -54,6 +54,7 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
     )
     differ = compiled(compare_states)(form.books, batch.assets[0], batch.assets[1], unlike)
     compiled(add_shocks)(usual, scale, batch.external, totals[2])
+    spills = bool(terms.shareholdings or terms.markets)
     work = np.empty(usual.size), np.empty(usual.size + 1, np.uint32)
     for state, rows, sums in (
         (0, unlike, totals[0]),
@@ -62,12 +63,13 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
     ):
         assets = batch.assets[state]
         opaque = rows.any() and (form.books.beta < OPAQUE).any()
-        received = (
-            np.ascontiguousarray(form.receipts(form.books.paid(assets))) if opaque else assets[:0]
-        )
+        received = np.ascontiguousarray(income(terms, form, assets)) if opaque else assets[:0]
+        marked = batch.external
+        if terms.markets:
+            marked = frozen(terms.markets.marked(marked, batch.cleared[state].prices))
         outputs = (defaults[state], shortfall[state])
-        cleared = Outcomes(np.flatnonzero(rows), batch.external, assets, received, *outputs)
-        compiled(add_scenarios)(form.books, usual, scale, cleared, sums, *work)
+        cleared = Outcomes(np.flatnonzero(rows), batch.external, marked, assets, received, *outputs)
+        compiled(add_scenarios)(form.books, usual, scale, cleared, sums, spills, *work)
     for outcome in (defaults, shortfall):
         np.copyto(outcome[0], outcome[1], where=~unlike)
     return defaults, shortfall, differ
@@ -82,8 +84,9 @@ def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
             tally.drawn += rows_sketch(batch.first, batch.external)
         defaults, shortfall, differ = _add_batch(job.terms, batch, totals)
         outcomes.append((batch.first, defaults, shortfall))
-        tied = batch.near_ties[0].keys() | batch.near_ties[1].keys()
-        tally.counts += (len(batch.external), differ, len(tied), batch.proved)
+        least, greatest = batch.cleared
+        tied = least.near_ties.keys() | greatest.near_ties.keys()
+        tally.counts += (len(batch.external), differ, len(tied), least.proved + greatest.proved)
     tally.banks += totals[:2] + totals[2]
     firsts, counts, amounts = zip(*outcomes, strict=True)
     tally.add_outcomes(firsts[0], np.hstack(counts), np.hstack(amounts) / units_of(job.terms).debts)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.fields import BANK_FIELDS
+from .._base.fields import BANK_FIELDS, SELLING
 from .._base.types import Array
 from .._model.terms import Terms
 
@@ -46,8 +46,23 @@ def rows_sketch(first: int, rows: Array) -> Array:
 
 
 def _fields(terms: Terms) -> list[Array]:
-    codes = terms.rule.codes
-    return [codes if name == "rule" else getattr(terms, name).floats for name in BANK_FIELDS]
+    """A channel that is not in use leaves no trace, as in files from before there were any."""
+    names = [name for name in BANK_FIELDS if name != "minimum_capital" or name in terms.channels]
+    return [terms.rule.codes if name == "rule" else getattr(terms, name).floats for name in names]
+
+
+def _channels(terms: Terms) -> list[Array]:
+    """Shareholdings and fire sales, as rows with a column a bank."""
+    n, rows = len(terms.banks), []
+    if owned := terms.shareholdings:
+        rows.append(np.bincount(owned.issuers, owned.shares.floats * weights(owned.holders), n))
+    if markets := terms.markets:
+        falls = weights(np.arange(len(samples := markets.samples()))) @ (1 - samples)
+        rows += [*markets.holdings.T, *(markets.holdings * falls).T]
+        rows.append(
+            markets.max_leverage * (1 + SELLING.index(markets.sell)) + SELLING.index(markets.sell)
+        )
+    return rows
 
 
 def network_digest(terms: Terms) -> str:
@@ -59,7 +74,7 @@ def network_digest(terms: Terms) -> str:
             np.array([terms.rest_of_world is not None]),
             *(tables[k].payments for k in sorted(tables)),
         ]
-        return digest(*terms.claims.arrays, *_fields(terms), *rest)
+        return digest(*terms.claims.arrays, *_fields(terms), *rest, *_channels(terms))
 
     return terms.cached("digest", build)
 
@@ -73,6 +88,6 @@ def network_sketch(terms: Terms) -> Array:
         rest[0, terms.real_banks] = 1
         for bank, table in terms.rule.tables.items():
             rest[1, bank] = (table.payments.ravel() * weights(np.arange(table.payments.size))).sum()
-        return np.vstack([*_fields(terms), *rest, *claims.weighted_sums(marks)])
+        return np.vstack([*_fields(terms), *rest, *claims.weighted_sums(marks), *_channels(terms)])
 
     return terms.cached("sketch", build)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.threads import Team
 from .._base.types import Array, FileName
+from .._model.scenario import Scenario
 from .._model.terms import Terms
 from .._shocks import models
 from .._solve.batch import scenario_rows
-from .._solve.window import Window
+from .._solve.window import Cleared, Window
 from .fingerprint import digest, rows_sketch
 
 Shocks: TypeAlias = (
@@ -30,6 +31,10 @@ def own_scenarios(terms: Terms, shocks: Any) -> Array | None:
         raise InputError(
             f"shocks must be a model with its parameters, as in {shocks.__name__}(...)"
         )
+    if isinstance(shocks, Scenario):
+        raise InputError(
+            "shocks must be random; for one Scenario, use clear or explain with shock="
+        )
     if isinstance(shocks, models.ShockModel) or callable(shocks):
         return None
     if isinstance(shocks, str | os.PathLike):
@@ -40,14 +45,26 @@ def own_scenarios(terms: Terms, shocks: Any) -> Array | None:
     return scenario_rows(terms, shocks, "shocks")
 
 
+def warn_of_shares(terms: Terms, rows: Array) -> None:
+    """Warn if the first scenarios look like shares or factors, and not like external assets."""
+    usual, sample = terms.external(), rows[:100]
+    if sample.dtype.kind not in "iuf" or not usual.any() or not 0 < sample.max() <= 2:
+        return
+    if np.median(sample.mean(axis=0)[usual > 0] / usual[usual > 0]) < 0.2:
+        warn(
+            "shocks were read as external assets, and leave most banks almost none. If they are "
+            "the shares that are lost, pass net.external_assets * (1 - shocks); for one such "
+            "scenario, use explain(net, shock=...)."
+        )
+
+
 class Batch(NamedTuple):
     """Consecutive scenarios, cleared in both states. Its arrays last until the next batch."""
 
     first: int  # the number of its first scenario
     external: Array
     assets: Array  # (2, scenarios, banks), in the order of STATES
-    near_ties: tuple[dict[int, Array], ...]  # for each state, by scenario
-    proved: int  # states, by vector sweeps
+    cleared: tuple[Cleared, Cleared]
 
 
 class Job:
@@ -117,11 +134,6 @@ class Job:
             return {"model": "array", "digest": digest(given[: self.scenarios])}
         return {"model": "callable", "digest": digest(self.draw(0))}
 
-    def _clear(self, first: int, window: Window, assets: Array) -> Batch:
-        least, greatest = window.clear_both(assets)
-        ties = (least.near_ties, greatest.near_ties)
-        return Batch(first, window.external, assets, ties, least.proved + greatest.proved)
-
     def _buffer(self) -> Array:
         try:
             return self._spare.pop()
@@ -138,5 +150,6 @@ class Job:
             team.check()
             external = self.draw(begin + at) if given is None else given[at : at + self.chunk]
             window = Window(self.terms, external, "shocks", begin + at, team)
-            yield self._clear(begin + at, window, buffer[:, : len(external)])
+            assets = buffer[:, : len(external)]
+            yield Batch(begin + at, window.external, assets, window.clear_both(assets))
         self._spare.append(buffer)

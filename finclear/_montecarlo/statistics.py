@@ -277,3 +277,9 @@ class Statistics(ShownAsTable):
             f"<Statistics: {self.mean_defaults:.4g} defaults and a shortfall of "
             f"{self.mean_shortfall:.6g} on average>"
         )
+
+
+def chance_of_shortfall(statistics: Statistics, at_least: float) -> Estimate:
+    """The chance of such a shortfall, to within the bins of the histogram."""
+    reached = statistics._values * statistics._stored.debts >= at_least
+    return Estimate(*chance_and_error(statistics._counts[reached].sum(), statistics._count))

@@ -52,7 +52,7 @@ def same_network(stored: Stored, terms: Terms, job: Job | None, rows: Array | No
         return are_close(stored.sketch, network_sketch(terms))
     # Format 1 has no sketch. Its units and its worst scenarios stand in for one.
     units = units_of(terms)
-    if not are_close(np.append(stored.size, stored.debts), np.append(*units)):
+    if terms.channels or not are_close(np.append(stored.size, stored.debts), np.append(*units)):
         return False
     return terms.estimated if job is None else _replays(stored, job, rows)
 

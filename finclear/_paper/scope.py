@@ -3,13 +3,13 @@
 from .._base.arrays import first_true
 from .._base.errors import InputError
 from .._kernels.equations import has_default_costs
-from .._model.terms import Terms
+from .._model.terms import Terms, refuse_channels
 from .._network import Network, terms_of
 
 
 def without_default_costs(net: Network, what: str) -> Terms:
     """The terms of `net`, in which no bank may have default costs."""
-    terms = terms_of(net)
+    terms = refuse_channels(terms_of(net), what)
     costly = has_default_costs(terms.alpha.given, terms.beta.given)
     if (bank := first_true(costly)) is not None:
         raise InputError(

@@ -13,10 +13,13 @@ from .._base.checks import checked, listing, one_number
 from .._base.errors import InputError
 from .._base.types import STATES, Label, PerBank
 from .._model.segment_form import segment_form
+from .._model.terms import refuse_channels
+from .._model.totals import income
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, record_table
 from .._solve.clear import clear
 from .._solve.finite import solve
+from .._solve.fire_sales import prices_behind
 from .._solve.phase import Phase
 from .._solve.result import Clearing, as_clearing, solution_of
 
@@ -28,7 +31,7 @@ def _phase(state: Any) -> Phase:
     if not isinstance(state, Clearing) or state.assets.ndim != 1:
         raise InputError(f"state must be the Clearing of one scenario; got {state!r}")
     found = solution_of(state)
-    return Phase(segment_form(found.terms, found.exact), found.paid)
+    return Phase(segment_form(refuse_channels(found.terms, "floods"), found.exact), found.paid)
 
 
 def floodable(state: Clearing) -> list[tuple[Label, ...]]:
@@ -156,7 +159,10 @@ def uniqueness(net: Network, *, exact: bool = False) -> Uniqueness:
     """
     least, greatest = (clear(net, state, exact=exact) for state in STATES)
     low, high = solution_of(least), solution_of(greatest)
-    apart = np.flatnonzero(high.paid - low.paid > low.books.tol.accuracy * low.books.debts)
+    differs = high.paid - low.paid > low.books.tol.accuracy * low.books.debts
+    if low.terms.channels:  # states can then differ where all debts are paid
+        differs |= high.assets - low.assets > low.books.tol.accuracy * low.books.size(high.assets)
+    apart = np.flatnonzero(differs)
     return Uniqueness(apart.size == 0, low.terms.banks.named(apart), least, greatest)
 
 
@@ -222,9 +228,18 @@ def check_state(
     terms = terms_of(net)
     form, claims = segment_form(terms, exact), terms.claims.listed
     external = terms.external(exact=exact)
+    prices = sold = None
     if payments is None:
         given, owners = terms.banks.numbers(assets, "assets").get(exact), np.arange(external.size)
-        cleared = expected = form.books.after_costs(external, form.receipts(form.books.paid(given)))
+        marked = external
+        if terms.markets:
+            prices, sold = prices_behind(terms, given)
+            marked = terms.markets.marked(external, prices)
+        cleared = expected = form.books.after_costs(marked, income(terms, form, given))
+    elif terms.shareholdings or terms.markets:
+        raise InputError(
+            "with shareholdings or fire_sales, payments do not fix a state; give assets"
+        )
     else:
         given = checked(payments, "payments", lambda k: f" of claim {k}").get(exact)
         if given.shape != claims.debtors.shape:
@@ -239,6 +254,7 @@ def check_state(
     if wrong.size == 0:
         residual = max(error, default=form.tol.zero)
         state = Clearing(net, "between", cleared, np.zeros(cleared.size, bool), residual, external)
+        solution_of(state).prices, solution_of(state).sold = prices, sold
         return Verdict(True, (), None, state)
     k = wrong[np.argmax(error[wrong])]
     bank, got, due = terms.banks.labels[owners[k]], float(given[k]), float(expected[k])

@@ -15,7 +15,7 @@ from .._base.errors import InputError
 from .._base.exact import Numbers, public, rational
 from .._base.types import Array, Label, Number
 from .._model.segment_form import SegmentForm, adopt_segments, connect, segment_form
-from .._model.terms import Terms
+from .._model.terms import Terms, refuse_channels
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, record_table
 from .._solve.clear import clear
@@ -120,7 +120,7 @@ def _traded(terms: Terms, deal: _Deal, price: Number) -> Network:
 
 
 def _apply(net: Network, deal: _Deal, price: Any, name: str) -> Network:
-    terms = terms_of(net)
+    terms = refuse_channels(terms_of(net), "trades")
     asked, most = one_number(price, name).get(True).item(), _highest_price(terms, deal, True)
     if asked > most:
         caps = "the donor's external assets"

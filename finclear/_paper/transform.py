@@ -11,6 +11,7 @@ from .._base.exact import publish
 from .._kernels.segments import PROPORTIONAL
 from .._model.rules import MOST_ENTRIES
 from .._model.segment_form import segment_form
+from .._model.terms import refuse_channels
 from .._network import Network, terms_of
 
 
@@ -49,7 +50,7 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
     >>> ranked.creditors, ranked.amounts, ranked.ranks
     (array([1, 2, 2]), array([1., 1., 2.]), array([0., 0., 1.]))
     """
-    terms = terms_of(net)
+    terms = refuse_channels(terms_of(net), "equivalent ranks")
     form = segment_form(terms, bool(exact))
     segments, n = form.segments, net.n_banks
     counts = segments.span_stop - segments.span_start

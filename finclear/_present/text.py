@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -27,6 +28,13 @@ def plus_minus(estimate: Any, show: Any = figure) -> str:
     return f"{show(estimate)} ± {error.removesuffix('.00')}"
 
 
+def is_share(column: str) -> bool:
+    """Whether a column is shown in percent."""
+    return bool(
+        re.search("recovery|probability|debt_rank|^ratio|claim_value|^sold|^share$", column)
+    )
+
+
 def _cell(column: str, value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(str, value[:8])) + (f" and {len(value) - 8} more" if value[8:] else "")
@@ -38,10 +46,9 @@ def _cell(column: str, value: Any) -> str:
         return "" if type(value).__name__ == "NAType" else str(value)
     if math.isnan(value):
         return "none"
-    if column == "shock":
-        return percent(value, 5)
-    shares = ("recovery", "probability", "debt_rank", "share")
-    return f"{value:.1%}" if any(word in column for word in shares) else figure(value)
+    if column in ("shock", "multiple"):
+        return percent(value, 5) if column == "shock" else f"{value:.7g}"
+    return f"{value:.1%}" if is_share(column) else figure(value)
 
 
 def as_text(table: "pd.DataFrame") -> tuple[list[str], list[list[str]], list[bool]]:
@@ -50,12 +57,14 @@ def as_text(table: "pd.DataFrame") -> tuple[list[str], list[list[str]], list[boo
         table = table.drop(columns="near_tie")
     keys, flat = table.index.nlevels, table.reset_index(allow_duplicates=True)
     names = [str(name) for name in flat.columns]
+    if table.attrs.get("multiples"):
+        names = ["multiple" if name == "shock" else name for name in names]
     headers = [
         name.replace("_greatest", " (greatest)").replace("_least", " (least)") for name in names
     ]
     columns = [
         [
-            str(v) if k < keys and name != "shock" else _cell(name, v)
+            str(v) if k < keys and name not in ("shock", "multiple") else _cell(name, v)
             for v in flat.iloc[:, k].tolist()
         ]
         for k, name in enumerate(names)

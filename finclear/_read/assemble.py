@@ -5,6 +5,7 @@ import gc
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ from .._base.spelling import advice, argument
 from .._base.types import Array
 from .._model.claims import claim_list
 from .._model.forms import Claims, FactoredClaims
-from .._model.terms import Terms, read_terms
+from .._model.terms import Terms, add_channels, change_terms, read_terms
 from .._reconstruct.estimate import METHODS, estimate
 from . import reconcile
 from .claim_lists import ROLES, ReadClaims
 from .claims import read_claims, read_pairs
 from .forms import ALIASES, INTERBANK, RATES, Sheets
 from .headers import name_columns
+from .lists import read_shareholdings
 from .reading import MISSING, NEGATIVE, Reading
 from .sheets import BankTable
 from .sources import Sources, read_table, sheets_from_keywords
@@ -242,13 +244,20 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
         reading.note(
             "Only capital and claims are known: enough to value claims, but not to clear them."
         )
+    shareholdings = read_shareholdings(options.get("shareholdings"), banks, reading)
+    if shareholdings is not None and "external_assets" not in sheets.form:
+        reading.note("The shares that a bank holds in others come on top of its total assets.")
     for warning in reading.warnings:
         warn(warning)
+    files = (table, claims, options.get("shareholdings"))
     terms = dataclasses.replace(
         terms,
         notes=(*reading.notes, *reading.warnings),
+        sources=tuple(Path(file).name for file in files if isinstance(file, str | os.PathLike)),
         rest_of_world=len(banks) - 1 if added else None,
         estimated=estimated,
         lacks=lacks,
     )
-    return Assembled(terms, found.table)
+    if added and "minimum_capital" in given:
+        terms = change_terms(terms, {"minimum_capital": given["minimum_capital"]})
+    return Assembled(add_channels(terms, shareholdings, options.get("fire_sales")), found.table)

@@ -127,6 +127,10 @@ class BankRows:
         more = "".join(f"; {title!r} {fault}" for title, fault in others[:3])
         return f"{self.grid.at(self.rows[place])}: {first[0]!r} of bank {label!r} {first[1]}{more}"
 
+    def has(self, header: str) -> bool:
+        """Whether there is such a column."""
+        return bool(match_roles(self.titles, {"": ()}, {"": header}).get(""))
+
     def column(self, header: str, labels: Sequence[Label]) -> Array:
         """The numbers under any `header`, which every row must have."""
         found = match_roles(self.titles, {"": ()}, {"": header}).get("", [])

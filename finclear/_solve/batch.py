@@ -14,11 +14,11 @@ from .._base.threads import Team
 from .._base.types import STATES, Array, State
 from .._kernels.vector import SINGLES
 from .._model.terms import Terms
-from .._model.totals import effort_of
+from .._model.totals import batch_form, effort_of
 from .._network import Network, terms_of
 from .result import Clearing, as_clearing
 from .solution import Solution
-from .window import Window, batch_form
+from .window import Window
 
 _THREAD_WORK = 200_000  # multiplications in a sweep that cost as much as starting a thread
 _WINDOW = 2**23  # amounts sorted and cleared between two chances for Ctrl-C
@@ -46,18 +46,26 @@ def scenario_rows(terms: Terms, values: Any, name: str) -> Array:
 def solve_many(terms: Terms, state: str, given: Array, threads: int | None = None) -> Solution:
     """Clear each row of `given`, which has the right shape but is yet to be checked."""
     count, banks = given.shape
-    check_memory(8 * count * (banks + 1), f"assets of {count:,} scenarios")
+    check_memory(
+        8 * count * (banks + 1) * (3 if terms.markets else 1), f"assets of {count:,} scenarios"
+    )
     worthwhile = min(-(-count // SINGLES), count * effort_of(terms) // _THREAD_WORK)
     threads = max(1, min(thread_count(threads), worthwhile))
     assets, residual, near_ties = np.empty((count, banks)), np.empty(count), dict[int, Array]()
     step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // effort_of(terms)))
+    sales = []
     with Team(threads) as team:
         for first in range(0, count, step):
             part = slice(first, first + step)
             window = Window(terms, given[part], "external_assets", first, team)
             cleared = window.clear(state, assets[part], residual[part])
             near_ties.update((first + k, marks) for k, marks in cleared.near_ties.items())
-    return Solution(terms, batch_form(terms), state, assets, near_ties, residual, np.empty(0))
+            sales.append((cleared.prices, cleared.sold))
+    found = Solution(terms, batch_form(terms), state, assets, near_ties, residual, np.empty(0))
+    if terms.markets:
+        sales.append((np.empty((0, len(terms.markets.names))), assets[:0]))
+        found.prices, found.sold = map(np.concatenate, zip(*sales, strict=True))
+    return found
 
 
 def clear_many(

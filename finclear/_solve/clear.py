@@ -4,6 +4,8 @@ from typing import Literal
 
 from .._base.checks import one_of
 from .._base.types import STATES, PerBank, State
+from .._model.scenario import Shock, shocked
+from .._model.terms import refuse_channels
 from .._network import Network, terms_of
 from .finite import solve
 from .flooding import by_flooding
@@ -19,6 +21,7 @@ def clear(
     *,
     method: Literal["auto", "flooding", "iteration"] = "auto",
     exact: bool = False,
+    shock: Shock | None = None,
 ) -> Clearing:
     """Find the least or the greatest clearing state.
 
@@ -39,6 +42,8 @@ def clear(
         ``"iteration"`` applies the clearing equations again and again.
     exact : bool
         Compute in rationals, with no tolerance. A float means the decimal it prints as.
+    shock : per bank, or Scenario, optional
+        The share of its external assets that a bank loses first.
 
     Returns
     -------
@@ -67,9 +72,11 @@ def clear(
     one_of(state, "state", STATES)
     one_of(method, "method", ("auto", "flooding", "iteration"))
     external = terms.external(external_assets, bool(exact))
+    if shock is not None:
+        external = shocked(terms, shock, external)
     if method == "auto":
         return as_clearing(net, solve_one(terms, state, external))
-    found = solve(terms, state, external)
+    found = solve(refuse_channels(terms, "flooding and iteration"), state, external)
     if method == "flooding":
         return as_clearing(net, *by_flooding(found))
     return as_clearing(net, by_iteration(found))

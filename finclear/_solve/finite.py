@@ -1,13 +1,16 @@
 """Calling the finite method, with rationals as its last resort."""
 
+from typing import cast
+
 import numpy as np
 
 from .._base.errors import ConvergenceError
-from .._base.exact import public, rationals
+from .._base.exact import public, publish, rationals
 from .._base.types import Array
 from .._kernels.finite import Settled, clear_scenarios
 from .._kernels.jit import quickest
-from .._model.segment_form import SegmentForm, segment_form
+from .._model.ownership import Shareholdings
+from .._model.segment_form import SegmentForm, level_for, segment_form
 from .._model.terms import Terms
 from .groups import group_of, isolate
 from .solution import Solution
@@ -64,12 +67,60 @@ def _with_rationals(
     return out._replace(assets=np.where(given, assets, out.assets), near_tie=out.near_tie | marks)
 
 
+def _with_shares(terms: Terms, state: str, external: Array, floor: Array) -> Settled:
+    """One scenario in which banks own each other.
+
+    An issuer passes on all that it has, and never fills its last segment. So it is an ordinary
+    bank in default: with its own costs if it has failed, and otherwise with none. Going down,
+    issuers are taken to be solvent until they are not; going up, the reverse.
+    """
+    exact, up = external.dtype.hasobject, state == "least"
+    cash = np.array([float(public(value)) for value in external]) if exact else external
+    form = segment_form(terms, exact, level_for(terms, cash))
+    segments, books, one = form.segments, form.books, form.tol.zero + 1
+    issuer = np.bincount(cast(Shareholdings, terms.shareholdings).issuers, minlength=floor.size) > 0
+    failed, marks = issuer & (books.required > 0) & up, np.zeros(floor.size, bool)
+    while True:
+        rates = {
+            name: np.where(issuer & ~failed, one, getattr(books, name))
+            for name in ("alpha", "beta")
+        }
+        plain = SegmentForm(
+            segments._replace(required=segments.debts, **rates), form.claim, form.claims, exact
+        )
+        out = _run(plain, state, external[None], floor.copy())
+        if out.failed[0] >= 0:
+            return _exactly(terms, state, external, floor)
+        gross = external + form.receipts(np.maximum(plain.books.paid(out.assets[0]), floor))
+        flips = issuer & (failed == up) & (books.covers(gross) == up)
+        if not exact:
+            close = abs(gross - books.required) <= form.tol.accuracy * books.size(gross)
+            decided = flips if flips.any() else issuer & (books.required > 0)
+            marks |= (close & decided) | (out.near_tie[0] & (up or not flips.any()))
+        if not flips.any():
+            return out._replace(near_tie=marks[None])
+        failed = failed ^ flips
+
+
+def _exactly(terms: Terms, state: str, external: Array, floor: Array) -> Settled:
+    """One scenario with shares, in rationals throughout, if the network is small."""
+    if floor.size > _MOST_EXACT_BANKS or terms.claims.count > _MOST_EXACT_CLAIMS:
+        raise ConvergenceError(
+            f"floats could not settle the {state} state; try clear(..., exact=True)"
+        )
+    out = _with_shares(terms, state, rationals(external), rationals(floor))
+    return out._replace(assets=publish(out.assets).astype(float), residual=np.zeros(1))
+
+
 def settle_scenarios(
     terms: Terms, state: str, external: Array, floor: Array | None = None
 ) -> Settled:
     """Clear each row of `external`, in its number type. Banks pay at least their `floor`."""
     form = segment_form(terms, external.dtype == object)
     floor = form.zeros(external.shape[1]) if floor is None else floor
+    if terms.shareholdings:
+        rows = [_with_shares(terms, state, row, floor) for row in external]
+        return Settled(*map(np.concatenate, zip(*rows, strict=True)))
     out = _run(form, state, external, floor)
     for row in np.flatnonzero(out.failed >= 0):
         unfinished = Settled(*(part[row : row + 1] for part in out))

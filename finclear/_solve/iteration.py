@@ -10,6 +10,7 @@ from .._base.errors import ConvergenceError
 from .._base.exact import publish
 from .._base.types import STATES, Array, State
 from .._model.segment_form import segment_form
+from .._model.terms import refuse_channels
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, record_table
 from .finite import solve
@@ -101,7 +102,7 @@ def iterate(
     >>> run.reached, run.payments
     (False, array([0.75, 0.75, 0.5 ]))
     """
-    terms = terms_of(net)
+    terms = refuse_channels(terms_of(net), "flooding and iteration")
     found = solve(terms, one_of(state, "state", STATES), terms.external(exact=bool(exact)))
     return _iterate(found, steps)[0]
 

@@ -6,7 +6,7 @@ from .._base.arrays import ranges_of
 from .._base.types import Array
 from .._kernels import lanes
 from .._kernels.equations import tie_band
-from .._kernels.jit import compiled
+from .._kernels.jit import can_compile, compiled
 from .._kernels.lanes import Plan, Proof
 from .._kernels.margins import (
     CLAIM_ROUNDINGS,
@@ -22,9 +22,10 @@ from .._kernels.ordering import sift
 from .._kernels.segments import PROPORTIONAL, Segments
 from .._kernels.sweeps import Tier
 from .._kernels.vector import DOUBLES
-from .._model.segment_form import SegmentForm
+from .._model.segment_form import SegmentForm, segment_form
+from .._model.terms import Terms
 
-# These steer the sweeps and prove nothing: `lanes._judge` checks each answer afresh.
+# These steer the sweeps and prove nothing: `lanes.judge` checks each answer afresh.
 _COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
 _CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in a scenario
 _GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
@@ -69,7 +70,9 @@ class Planner:
         self._alpha, self._beta = self._sorted(form.alpha), self._sorted(form.beta)
         self._size = np.where(self._debts + self._due > 0, self._debts + self._due, 1)
         self._band = self._sorted(tie_band(form.required, network.tol.tie, form.blur))
-        self.costs = bool((network.books.has_costs & (form.debts > 0)).any())
+        self._required, self._books = self._sorted(form.required), network.books
+        self._claim = network.claim
+        self.costs = bool((network.books.has_costs & (form.required > 0)).any())
 
         counts = self._sorted(np.diff(form.first))
         # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
@@ -124,9 +127,11 @@ class Planner:
         # `fixed` is the debts less `kept_in_default` at the cash `need`, without cancellation.
         need = self._debts - self._due - shift
         fixed = (1 - self._alpha) * self._debts + (self._alpha - self._beta) * (self._due + shift)
+        threshold = sign * (self._tie_width() + noise) * (1 + abs(bias))
+        threshold += (self._debts - self._required) * (1 + bias)
         real = {
             "offset": np.zeros(self._banks) if single else need,
-            "threshold": sign * (self._tie_width() + noise) * scale * (1 + abs(bias)),
+            "threshold": np.where(self._required > 0, threshold * scale, np.inf),
             "fixed": (fixed - bias * np.abs(fixed)) * scale,
             "alpha": self._alpha,
             "beta": self._beta,
@@ -170,21 +175,24 @@ class Planner:
             error if spread(self._start, self._owner[self._column], gain, source, error) else None
         )
 
-    def build(self, up: bool) -> Plan:
-        """The plan for sweeps from below (`up`) or from above."""
+    def build(self, up: bool, by_push: bool = False) -> Plan:
+        """The plan for sweeps from below (`up`) or from above. `by_push` rules out a
+        contraction."""
         form, sign = self._form, -1 if up else 1
         slope = self._of(_steepest(form))
         between_banks = form.amount * (form.creditor < form.debts.size)
         inside = self._of(np.add.reduceat(between_banks, form.pieces[:-1]))
-        claims = self._due + np.bincount(self._owner, inside, self._banks)
-        usual = np.minimum(self._usual + self._due, self._debts)
+        owed = self._of(np.add.reduceat(between_banks * (self._claim >= 0), form.pieces[:-1]))
+        due = self._sorted(self._books.due)  # without the room that is left for equity
+        claims = due + np.bincount(self._owner, owed, self._banks)
+        usual = np.minimum(self._usual + due, self._debts)
         allowed = PROVED * (claims + _CASH_LEFT * self._alpha * usual)
         # A sweep reads stale shares only from banks later in the order, or from skipped ones.
         stale = self._dense | (self._owner[self._column] >= self._holder)
         exposure = np.bincount(self._holder, self._weight * stale, self._banks)
         rounding = self._noise(slope)
         noise = self._spread(slope, rounding)
-        quiet = noise is not None and (noise <= (1 - _GOAL_SHARE) * allowed).all()
+        quiet = not by_push and noise is not None and (noise <= (1 - _GOAL_SHARE) * allowed).all()
         gain = self._spread(slope, exposure) if quiet else None
         contracts = gain is not None
         if gain is not None and noise is not None:
@@ -202,7 +210,8 @@ class Planner:
             scale=1 / self._size,
             due=self._due,
             claims=claims,
-            band=np.where(self._debts > 0, self._tie_width(), -np.inf),
+            headroom=self._debts - self._required,
+            band=np.where(self._required > 0, self._tie_width(), -np.inf),
             gain=gain,
             noise=noise,
             nudge=nudge,
@@ -221,3 +230,20 @@ class Planner:
             fine_goal=float(goal),
             exposure=float((exposure / self._size).max()),
         )
+
+
+def planner_of(terms: Terms) -> Planner | None:
+    """The planner of `terms`, if vector sweeps suit them."""
+    if not can_compile():
+        return None
+    planner = terms.cached("planner", lambda: Planner(segment_form(terms), terms.external()))
+    return planner if planner.usable else None
+
+
+def plan_for(terms: Terms, state: str) -> Plan | None:
+    """The plan of vector sweeps that find `state`, if they suit the network."""
+    if (planner := planner_of(terms)) is None:
+        return None
+    # Without default costs the proof shows that the state is unique, and from above is quicker.
+    up = state == "least" and planner.costs
+    return terms.cached(("plan", up), lambda: planner.build(up))

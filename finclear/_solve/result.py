@@ -4,6 +4,8 @@ import dataclasses
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._base.arrays import frozen
 from .._base.exact import public, publish
 from .._base.lazy import lazy
@@ -82,7 +84,8 @@ class Clearing(ShownAsTable):
 
     @lazy
     def equity(self) -> Array:
-        """What each bank has left after paying; zero in default."""
+        """What each bank has left after paying; zero in default, unless it has a minimum
+        capital."""
         return publish(self._solution.equity)
 
     @lazy
@@ -99,6 +102,22 @@ class Clearing(ShownAsTable):
     def payments(self) -> Array:
         """The payment on each claim, in input order."""
         return publish(self._solution.payments)
+
+    @lazy
+    def prices(self) -> Array:
+        """The price in each of `Network.markets`; none without fire sales."""
+        found = self._solution
+        return frozen(
+            np.empty((*found.assets.shape[:-1], 0)) if found.prices is None else found.prices
+        )
+
+    @lazy
+    def sold(self) -> Array:
+        """The fraction of its holdings that each bank sells."""
+        found = self._solution
+        if found.sold is None or found.terms.markets is None:
+            return frozen(np.zeros(found.assets.shape))
+        return frozen(found.sold * (found.terms.markets.held > 0))
 
     @property
     def residual(self) -> float | Fraction | Array:
@@ -131,7 +150,8 @@ class Clearing(ShownAsTable):
             scenarios = pd.Index(names, name="scenario", tupleize_cols=False)
             index = pd.MultiIndex.from_product([scenarios, index])
         fields = ("assets", "paid", "shortfall", "defaulted", "equity", "recovery", "near_tie")
-        return pd.DataFrame({name: getattr(self, name).ravel() for name in fields}, index=index)
+        shown = (*fields, "sold") if self.network.markets else fields
+        return pd.DataFrame({name: getattr(self, name).ravel() for name in shown}, index=index)
 
     def _table(self) -> "pd.DataFrame":
         return self.to_frame()

@@ -8,6 +8,7 @@ from .._kernels.jit import quickest
 from .._model.pro_rata import factored_form
 from .._model.segment_form import segment_form
 from .finite import solve
+from .fire_sales import solve_with_sales
 from .pool import settle_pool
 from .solution import Solution
 
@@ -25,15 +26,18 @@ def default_rounds(greatest: Solution) -> Array:
     rounds = direct_defaults(greatest).astype(np.int64)
     if (greatest.defaulted == rounds).all():
         return rounds
-    if factored := factored_form(terms):
+    if not terms.markets and (factored := factored_form(terms)):
         turns = settle_pool(terms, factored, "greatest", external)[0].rounds
         return np.where(turns > 0, turns, turns.max() + 1).astype(np.int64) * greatest.defaulted
-    form = segment_form(terms)
     while (waiting := greatest.defaulted & (rounds == 0)).any():
-        paying = np.where(rounds > 0, 0, form.segments.debts)
-        found = solve(terms, "greatest", external, paying)
+        paying = np.where(rounds > 0, 0, greatest.books.debts)
+        if terms.markets:
+            found = solve_with_sales(terms, "greatest", external, rounds == 0)
+        else:
+            found = solve(terms, "greatest", external, paying)
         failing = found.defaulted & waiting
-        if rounds.max() >= _SOLVED and failing.any():
+        if rounds.max() >= _SOLVED and failing.any() and not (terms.markets or terms.shareholdings):
+            form = segment_form(terms)
             paid = np.maximum(form.books.paid(found.assets), paying)
             follow = quickest(follow_cascade, 50 * form.size, cost=3)
             follow(form.segments, form.tol, external, greatest.defaulted, failing, paid, rounds)

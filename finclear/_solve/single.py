@@ -14,6 +14,7 @@ from .._model.pro_rata import ProRataForm, pro_rata_form
 from .._model.rows import SummedRows
 from .._model.terms import Terms
 from .finite import solve
+from .fire_sales import solve_with_sales
 from .pool import pool_plan, settle_pool
 from .solution import Solution
 
@@ -34,7 +35,8 @@ def _by_pushes(terms: Terms, form: ProRataForm, state: str, external: Array) -> 
     if not residual >= 0:
         return None
     found = Solution(terms, form, state, assets, {}, residual, external)
-    found.paid = paid
+    if form.books.required is form.books.debts:
+        found.paid = paid
     return found
 
 
@@ -53,6 +55,8 @@ def _by_pool(terms: Terms, form: ProRataForm, state: str, external: Array) -> So
 
 def solve_one(terms: Terms, state: str, external: Array) -> Solution:
     """One scenario, in the number type of `external`."""
+    if terms.markets:
+        return solve_with_sales(terms, state, external)
     form = None if external.dtype.hasobject else pro_rata_form(terms)
     if form is not None:
         quick = _by_pool if isinstance(form.sums, FactoredClaims) else _by_pushes

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._base.types import Array, Label
 from .._kernels.books import Books
 from .._model.forms import FactoredClaims
 from .._model.terms import Terms
-from .._model.totals import Form
+from .._model.totals import Form, income
 
 
 @dataclass(eq=False)
@@ -26,6 +26,8 @@ class Solution:
     marks: Array | dict[int, Array]  # near ties; a mapping has only the scenarios that have any
     residual: Any
     external: Array  # empty for a batch
+    prices: Array | None = None  # this and the next, with fire sales only
+    sold: Array | None = None
     names: Sequence[Label] | None = None  # of a batch's scenarios
 
     @property
@@ -46,7 +48,7 @@ class Solution:
     @lazy
     def paid(self) -> Array:
         """What each bank pays in all."""
-        return np.where(self.defaulted, self.assets, self.books.debts)
+        return np.where(self.defaulted, np.minimum(self.assets, self.books.debts), self.books.debts)
 
     @property
     def shortfall(self) -> Array:
@@ -62,7 +64,7 @@ class Solution:
     def recovery(self) -> Array:
         """The share of its debts that each bank pays."""
         debts = np.where(self.books.debts > 0, self.books.debts, 1)
-        return np.where(self.defaulted, self.assets / debts, 1)
+        return np.where(self.defaulted & (self.books.debts > 0), self.paid / debts, 1)
 
     @lazy
     def near_tie(self) -> Array:
@@ -76,8 +78,18 @@ class Solution:
 
     @lazy
     def receipts(self) -> Array:
-        """What each bank receives."""
-        return self.form.receipts(self.paid)
+        """What each bank receives, on its claims and its shares."""
+        return income(self.terms, self.form, self.assets)
+
+    @property
+    def marked(self) -> Array:
+        """External assets at the prices of this state."""
+        markets = self.terms.markets
+        return (
+            self.external
+            if markets is None
+            else markets.marked(self.external, cast(Array, self.prices))
+        )
 
     @lazy
     def payments(self) -> Array:

@@ -1,7 +1,7 @@
 """Clearing a window of scenarios: by vector sweeps, and what they leave by a finite method."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,17 @@ from .._base.checks import LARGEST, as_floats, check_range
 from .._base.threads import Team
 from .._base.types import Array
 from .._kernels import lanes
-from .._kernels.jit import can_compile, compiled
+from .._kernels.fire_lanes import Sold, clear_with_sales
+from .._kernels.jit import compiled
 from .._kernels.lanes import Plan, Work
 from .._kernels.vector import DOUBLES, SINGLES
 from .._model.pro_rata import factored_form
-from .._model.segment_form import segment_form
+from .._model.segment_form import most_external, segment_form
 from .._model.terms import Terms
-from .._model.totals import Form, effort_of
+from .._model.totals import effort_of
 from .finite import settle_scenarios
-from .plan import Planner
+from .fire_sales import sales_plan, sales_work, settle_with_sales
+from .plan import plan_for
 from .pool import PoolPlan, pool_plan
 from .single import solve_one
 from .work import work_arrays
@@ -27,28 +29,13 @@ FEWEST = 4  # with fewer scenarios the finite method is as fast as a block of la
 _FINITE_WORK = 2**17  # banks and claims that the finite method takes between two chances to stop
 
 
-def plan_for(terms: Terms, state: str) -> Plan | None:
-    """The plan of vector sweeps that find `state`, if they suit the network."""
-    if not can_compile():
-        return None
-    planner = terms.cached("planner", lambda: Planner(segment_form(terms), terms.external()))
-    if not planner.usable:
-        return None
-    # Without default costs the proof shows that the state is unique, and from above is quicker.
-    up = state == "least" and planner.costs
-    return terms.cached(("plan", up), lambda: planner.build(up))
-
-
-def batch_form(terms: Terms) -> Form:
-    """The form on which batches are cleared."""
-    return factored_form(terms) or segment_form(terms)
-
-
 class Cleared(NamedTuple):
     """How a window of scenarios was cleared."""
 
     near_ties: dict[int, Array]  # by scenario, for those that have any
     proved: int  # by vector sweeps; the finite method found the rest
+    prices: Array  # this and the next have no columns without fire sales
+    sold: Array
 
 
 class Window:
@@ -117,56 +104,85 @@ class Window:
         self._team.run(sweep_part)
         return plan
 
-    def _settle(self, state: str, some: Array) -> tuple[Any, Any, Any]:
-        """The assets, near ties and residuals of `some` scenarios, by a finite method."""
-        if self._factored is None:
-            return settle_scenarios(self._terms, state, self.external[some])[:3]
-        found = [solve_one(self._terms, state, row) for row in self.external[some]]
-        assets, marks = [one.assets for one in found], [one.near_tie for one in found]
-        return assets, np.array(marks), [one.residual for one in found]
+    def _sweep_sales(self, state: str, out: Sold) -> None:
+        if len(out.assets) < FEWEST or (planned := sales_plan(self._terms, state)) is None:
+            return
+        (plan, market), taken = planned, np.zeros(1, np.int64)
+        blocks, spare = (
+            self._blocks.reshape(-1, DOUBLES),
+            self._terms.cached("sales work", list[Work]),
+        )
 
-    def _finish(self, state: str, left: Array, assets: Array, residual: Array) -> dict[int, Array]:
-        """Clear the scenarios `left`, and return their near ties."""
-        near_ties, step = dict[int, Array](), max(1, _FINITE_WORK // effort_of(self._terms))
+        def sweep_blocks(*_: int) -> None:
+            with work_arrays(plan, spare) as work:
+                run = compiled(clear_with_sales)
+                run(plan, work, market, sales_work(market), self.external, blocks, taken, out)
+
+        self._team.run(sweep_blocks)
+
+    def _settle(self, state: str, some: Array, out: Sold) -> Array:
+        """Clear `some` scenarios by a finite method, and return their near ties."""
+        terms, external = self._terms, self.external[some]
+        if terms.markets:
+            sold, marks = settle_with_sales(terms, state, external)
+            for whole, part in zip(out, sold, strict=True):
+                whole[some] = part
+            return marks
+        if self._factored is None:
+            out.assets[some], marks, out.residual[some], _ = settle_scenarios(
+                terms, state, external
+            )
+            return marks
+        found = [solve_one(terms, state, row) for row in external]
+        out.assets[some] = [one.assets for one in found]
+        out.residual[some] = [one.residual for one in found]
+        return np.array([one.near_tie for one in found])
+
+    def _finish(self, state: str, out: Sold) -> Cleared:
+        """Clear the scenarios that sweeps left unproved."""
+        unproved = ~(out.residual >= 0)
+        if self._terms.shareholdings:
+            unproved |= (self.external > most_external(self._terms, 0)).any(axis=1)
+        left, near_ties = np.flatnonzero(unproved), dict[int, Array]()
+        step = max(1, _FINITE_WORK // effort_of(self._terms))
 
         def settle_some(member: int, members: int) -> None:
-            mine = left[member::members]
-            for begin in range(0, mine.size, step):
+            for begin in range(member * step, left.size, members * step):
                 self._team.check()
-                some = mine[begin : begin + step]
-                assets[some], marks, residual[some] = self._settle(state, some)
+                marks = self._settle(state, some := left[begin : begin + step], out)
                 for k in np.flatnonzero(marks.any(axis=1)):
                     near_ties[int(some[k])] = marks[k]
 
         if left.size:
             self._check()
             self._team.run(settle_some)
-        return near_ties
+        return Cleared(near_ties, len(out.assets) - left.size, out.prices, out.fractions)
 
-    def _sweep(self, state: str, assets: Array, residual: Array) -> Plan | PoolPlan | None:
-        sweep = self._sweep_lanes if self._factored is None else self._sweep_pools
-        return sweep(state, assets, residual)
-
-    def _complete(self, state: str, assets: Array, residual: Array) -> Cleared:
-        left = np.flatnonzero(~(residual >= 0))
-        return Cleared(self._finish(state, left, assets, residual), len(assets) - left.size)
+    def _clear(self, state: str, assets: Array, residual: Array) -> tuple[Cleared, bool]:
+        """Also say whether a proof of this state is one of its uniqueness."""
+        markets, plan = self._terms.markets, None
+        widths = (len(markets.names), assets.shape[1]) if markets else (0, 0)
+        out = Sold(assets, residual, *(np.empty((len(assets), width)) for width in widths))
+        if markets:
+            self._sweep_sales(state, out)
+        else:
+            sweep = self._sweep_lanes if self._factored is None else self._sweep_pools
+            plan = sweep(state, assets, residual)
+        return self._finish(state, out), state == "least" and plan is not None and not plan.up
 
     def clear(self, state: str, assets: Array, residual: Array) -> Cleared:
         """Fill `assets` and `residual`."""
         residual[:], self._unique[:] = -1, False
-        self._sweep(state, assets, residual)
-        return self._complete(state, assets, residual)
+        return self._clear(state, assets, residual)[0]
 
     def clear_both(self, assets: Array) -> tuple[Cleared, Cleared]:
         """Fill `assets` with the least and the greatest state. One that is unique is found once."""
         residual, self._unique[:] = np.full(len(self.external), -1.0), False
-        plan = self._sweep("least", assets[0], residual)
-        least = self._complete("least", assets[0], residual)
-        if plan is not None and not plan.up and least.proved == residual.size:
-            assets[1] = assets[0]  # without default costs, a proof is one of uniqueness
+        least, unique = self._clear("least", assets[0], residual)
+        if unique and least.proved == residual.size:
+            assets[1] = assets[0]
             return least, least
         if self._unique.any():
             assets[1] = assets[0]
         residual[~self._unique] = -1
-        self._sweep("greatest", assets[1], residual)
-        return least, self._complete("greatest", assets[1], residual)
+        return least, self._clear("greatest", assets[1], residual)[0]

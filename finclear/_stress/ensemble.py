@@ -7,14 +7,14 @@ import pandas as pd
 
 from .._base.checks import whole
 from .._base.errors import InputError
-from .._base.types import BEST_FIRST, PerBank
+from .._base.types import BEST_FIRST
 from .._model.claims import ClaimList
-from .._model.totals import books_of, owed_to_banks
+from .._model.scenario import Shock, shocked
+from .._model.totals import claims_due, owed_to_banks
 from .._network import Network, terms_of
 from .._present.progress import track
 from .._present.tables import ShownAsTable, bank_index
 from .._reconstruct.estimate import estimate
-from .._shocks.scenario import shocked
 from .._solve.single import solve_one
 
 
@@ -49,7 +49,7 @@ class Ensemble(ShownAsTable):
 
 
 def ensemble(
-    net: Network, *, shock: PerBank = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
+    net: Network, *, shock: Shock = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
 ) -> Ensemble:
     """Clear `draws` random sparse networks that have the same balance sheets as `net`.
 
@@ -59,7 +59,7 @@ def ensemble(
     Parameters
     ----------
     net : Network
-    shock : per bank
+    shock : per bank, or Scenario
         The share of its external assets that a bank loses.
     draws : int
     seed : int
@@ -86,7 +86,7 @@ def ensemble(
     external, n = shocked(terms, shock), net.n_banks
     if terms.rule.tables or (isinstance(terms.claims, ClaimList) and np.unique(net.ranks).size > 1):
         raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
-    debts, claims = owed_to_banks(terms), books_of(terms).due
+    debts, claims = owed_to_banks(terms), claims_due(terms)
     seeds = np.random.default_rng(whole(seed, "seed")).integers(
         2**32, size=whole(draws, "draws", 1)
     )

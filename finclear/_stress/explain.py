@@ -7,14 +7,23 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import BEST_FIRST, Array, FileName, PerBank
+from .._model.scenario import Shock, shocked
+from .._model.totals import claims_due, dividends, total_assets
 from .._network import Network, terms_of
 from .._present.files import write_tables
 from .._present.tables import ShownAsTable, bank_index
-from .._shocks.scenario import shocked
 from .._solve.result import Clearing, as_clearing, solution_of
 from .._solve.rounds import default_rounds, direct_defaults
 from .._solve.single import solve_one
 from .._solve.solution import Solution
+from .thresholds import Threshold, threshold_of
+
+# The columns of each bank's losses to other banks, and their rows among the system's
+CHANNELS = {
+    "contagion_loss": "claims on banks",
+    "share_loss": "shares in banks",
+    "fire_sale_loss": "fire sales",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +36,10 @@ class Explanation(ShownAsTable):
         A row a bank. `default` is "direct" (even if every debtor pays in full), "contagion",
         "least only" or "no". `round` is 1 for a direct default, and k + 1 for one that follows
         once the defaults up to round k have been cleared. A bank that fails only in the least
-        state has no round: it fails because nobody pays first.
+        state has no round: it fails because nobody pays first. `capital` and its `ratio` to total
+        assets stand before the shock, after it and after contagion, default costs included. With
+        a threshold, `breach` says at which step a bank fell below it: "before", "shock",
+        "contagion", "least only" or "no".
     losses : DataFrame
         A column a state. What the rows under "from" add up to is borne by the rows under "to".
         A loss passed from bank to bank stands on both sides.
@@ -71,36 +83,68 @@ class Explanation(ShownAsTable):
         return self.banks
 
 
-def _accounts(result: Solution, capital: Array) -> tuple[Array, dict[tuple[str, str], float]]:
-    """Each bank's loss on its claims, and the system's losses."""
-    terms, books, external = result.terms, result.books, result.external
-    on_claims = books.due - result.receipts
-    on_claims[on_claims <= books.tol.snap * books.due] = 0
-    costs = external + result.receipts - books.kept(external, result.receipts)
+def _channel_losses(result: Solution) -> dict[str, Array]:
+    """What each bank loses through each channel of the network."""
+    terms, due = result.terms, claims_due(result.terms)
+    on_claims = due - result.form.receipts(result.paid)
+    found = {"contagion_loss": np.where(on_claims > result.books.tol.snap * due, on_claims, 0)}
+    if terms.shareholdings:
+        found["share_loss"] = result.books.due - due - dividends(terms, result.assets)
+    if terms.markets:
+        found["fire_sale_loss"] = result.external - result.marked
+    return found
+
+
+def _accounts(
+    result: Solution, capital: Array, lost: dict[str, Array]
+) -> dict[tuple[str, str], float]:
+    """The system's losses, by where they come from and whom they go to."""
+    terms, marked, on_claims = result.terms, result.marked, lost["contagion_loss"].sum()
+    costs = marked + result.receipts - result.books.kept(marked, result.receipts)
     sources = {
-        "shock": (terms.external() - external).sum(),
+        "shock": (terms.external() - result.external).sum(),
         "deficits before the shock": np.maximum(-capital, 0).sum(),
         "default costs": costs[result.defaulted].sum(),
-        "claims on banks": on_claims.sum(),
+        **{CHANNELS[name]: amounts.sum() for name, amounts in lost.items()},
     }
     owed_outside = terms.external_liabilities.floats[result.defaulted].sum()
     bearers = {
         "shareholders": (np.maximum(capital, 0) - result.equity).sum(),
-        "banks": on_claims.sum(),
-        "outside creditors": np.clip(result.shortfall.sum() - on_claims.sum(), 0, owed_outside),
+        "banks": on_claims,
+        "outside creditors": np.clip(result.shortfall.sum() - on_claims, 0, owed_outside),
     }
-    return on_claims, {
+    return {
         (side, name): float(value)
         for side, parts in (("from", sources), ("to", bearers))
         for name, value in {**parts, "total": sum(parts.values())}.items()
     }
 
 
-def without_rounds(net: Network, shock: PerBank) -> Explanation:
-    """`explain` without the column `round`, which takes one more clearing for each round."""
+def _capital_columns(results: list[Solution], threshold: Threshold | None) -> dict[str, Array]:
+    """Capital at each step, and with a `threshold` the breaches."""
+    terms, books = results[0].terms, results[0].books
+    steps = {"": total_assets(terms), "_after_shock": results[0].external + books.due}
+    steps |= {f"_after_contagion_{result.state}": result.assets for result in results}
+    base = threshold.base if threshold else steps[""]
+    columns = {f"capital{step}": assets - books.debts for step, assets in steps.items() if step}
+    for step, assets in steps.items():
+        columns[f"ratio{step}"] = (assets - books.debts) / np.where(base > 0, base, np.nan)
+    if threshold:
+        before, shock, best, worst = (
+            threshold.breached(books, assets) for assets in steps.values()
+        )
+        causes = [best & shock & before, best & shock, best, worst]
+        columns["threshold"] = threshold.amounts
+        columns["breach"] = np.select(causes, ["before", "shock", "contagion", "least only"], "no")
+        columns |= {"breach_greatest": best, "breach_least": worst}
+    return columns
+
+
+def without_rounds(net: Network, shock: Shock, threshold: Any = None) -> Explanation:
+    """`explain` without the column `round`, which takes more clearings."""
     terms = terms_of(net)
-    external = shocked(terms, shock)
-    greatest, least = (solve_one(terms, state, external) for state in BEST_FIRST)
+    external, line = shocked(terms, shock), threshold_of(terms, threshold)
+    greatest, least = results = [solve_one(terms, state, external) for state in BEST_FIRST]
     capital = greatest.books.capital(terms.external())
     causes = [direct_defaults(greatest), greatest.defaulted, least.defaulted]
     columns: dict[str, Any] = {
@@ -108,25 +152,29 @@ def without_rounds(net: Network, shock: PerBank) -> Explanation:
         "capital": capital,
         "direct_loss": terms.external() - external,
     }
-    losses = {}
-    for result in (greatest, least):
-        columns[f"contagion_loss_{result.state}"], losses[result.state] = _accounts(result, capital)
-        for name in ("equity", "recovery", "shortfall"):
-            columns[f"{name}_{result.state}"] = getattr(result, name)
-    columns["near_tie"] = greatest.near_tie | least.near_tie
+    losses, tied = {}, greatest.near_tie | least.near_tie
+    for result in results:
+        lost = _channel_losses(result)
+        losses[result.state] = _accounts(result, capital, lost)
+        lost |= {name: getattr(result, name) for name in ("equity", "recovery", "shortfall")}
+        columns |= {f"{name}_{result.state}": values for name, values in lost.items()}
+        tied = tied | line.is_close(result.books, result.assets) if line else tied
+    columns |= {"near_tie": tied, **_capital_columns(results, line)}
     banks = pd.DataFrame(columns, index=bank_index(net.labels))
     accounts = pd.DataFrame(losses).rename_axis(["side", "item"])
     return Explanation(banks, accounts, as_clearing(net, least), as_clearing(net, greatest))
 
 
-def explain(net: Network, *, shock: PerBank = 0) -> Explanation:
+def explain(net: Network, *, shock: Shock = 0, threshold: PerBank | None = None) -> Explanation:
     """Say who fails after a shock, why, and who bears the loss.
 
     Parameters
     ----------
     net : Network
-    shock : per bank
+    shock : per bank, or Scenario
         The share of its external assets that a bank loses.
+    threshold : per bank, optional
+        The capital, in money, below which a bank is in breach after all losses.
 
     Returns
     -------
@@ -150,7 +198,7 @@ def explain(net: Network, *, shock: PerBank = 0) -> Explanation:
     >>> fc.explain(net, shock=0.5).banks["default"].tolist()
     ['direct', 'contagion']
     """
-    found = without_rounds(net, shock)
+    found = without_rounds(net, shock, threshold)
     rounds = default_rounds(solution_of(found.greatest))
     found.banks.insert(1, "round", pd.arrays.IntegerArray(rounds, rounds == 0))
     return found

@@ -1,21 +1,24 @@
 """What it costs to leave no bank in default."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._base.types import Array, PerBank
+from .._base.types import BEST_FIRST, Array, PerBank
+from .._kernels.equations import FLOATS, is_solvent
+from .._model.scenario import Shock, shocked
 from .._model.terms import Terms
-from .._model.totals import books_of, effort_of, form_of
+from .._model.totals import books_of, claims_due, effort_of, form_of
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, bank_index
 from .._present.text import figure
-from .._shocks.scenario import shocked
 from .._solve.result import Clearing, as_clearing
 from .._solve.single import solve_one
 from .._solve.solution import Solution
 from . import rescue_bound
+from .thresholds import threshold_of
 
 _TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
 _BISECTIONS = 44
@@ -75,49 +78,64 @@ class Rescues(ShownAsTable):
         return self.to_frame()
 
 
-def _gaps(result: Solution) -> Array:
-    """What each bank in default lacks."""
-    return np.where(result.defaulted, result.books.required - result.external - result.receipts, 0)
+class _Goal(NamedTuple):
+    """The assets that each bank must be left with: enough for its debts and its capital."""
+
+    terms: Terms
+    assets: Array
+
+    def short(self, result: Solution) -> Array:
+        """Whether each bank misses it."""
+        return np.asarray(result.defaulted | ~is_solvent(result.assets, self.assets, FLOATS.tie))
+
+    def gaps(self, result: Solution) -> Array:
+        """What each bank that misses it lacks."""
+        return np.where(self.short(result), self.assets - result.marked - result.receipts, 0)
+
+    def unsafe(self, result: Solution) -> Array:
+        """The banks that miss it or, if there are none, those that rounding may have saved."""
+        return np.flatnonzero(short if (short := self.short(result)).any() else result.near_tie)
+
+    def cushion(self) -> Array:
+        """Cash that lifts a bank from its goal to beyond the tie band."""
+        form = form_of(self.terms)
+        size = np.where(self.assets > 0, self.assets, form.books.due)
+        return np.asarray(3 * FLOATS.tie * size + 2 * form.blur)
 
 
-def _cushion(terms: Terms) -> Array:
-    """Cash that lifts a bank from the line of solvency to beyond its tie band."""
-    books = books_of(terms)
-    return (
-        3 * books.tol.tie * (books.required + books.due * (books.required == 0))
-        + 2 * form_of(terms).blur
-    )
+def _top_up(goal: _Goal, external: Array) -> Array:
+    """The least cash that meets the `goal` if all claims are paid and no price falls."""
+    terms, books = goal.terms, books_of(goal.terms)
+    gross = external + claims_due(terms)
+    if terms.shareholdings:  # each unit of equity costs at least what it is worth to its holders
+        gross = gross + terms.shareholdings.value(gross - books.debts, goal.assets - books.debts)
+    return np.where(is_solvent(gross, goal.assets, FLOATS.tie), 0, goal.assets - gross)
 
 
-def _unsafe(result: Solution) -> Array:
-    """The banks in default or, if there are none, those that rounding may have saved."""
-    return np.flatnonzero(result.defaulted if result.defaulted.any() else result.near_tie)
-
-
-def _unblock(stuck: Solution) -> Array:
+def _unblock(goal: _Goal, stuck: Solution) -> Array:
     """More cash, given to the banks that lack least until all are solvent, and on no tie."""
-    extra, result, cushion = np.zeros(stuck.assets.size), stuck, _cushion(stuck.terms)
-    while (failed := _unsafe(result)).size:
-        gaps = _gaps(result)
+    extra, result, cushion = np.zeros(stuck.assets.size), stuck, goal.cushion()
+    while (failed := goal.unsafe(result)).size:
+        gaps = goal.gaps(result)
         cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // 100]]
-        cheapest = cheapest if result.defaulted.any() else failed
+        cheapest = cheapest if goal.short(result).any() else failed
         extra[cheapest] += gaps[cheapest] + cushion[cheapest]
         cushion[cheapest] *= _CUSHION_GROWTH
         result = solve_one(stuck.terms, stuck.state, stuck.external + extra)
     return extra
 
 
-def _trim(stuck: Solution, extra: Array) -> Array:
+def _trim(goal: _Goal, stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     terms, extra = stuck.terms, extra.copy()
-    budget = min(3000, _TRIM_WORK // effort_of(terms))
+    budget = min(300 if terms.markets else 3000, _TRIM_WORK // effort_of(terms))
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget
         budget -= 1
         trial = extra.copy()
         trial[bank] = amount
-        return _unsafe(solve_one(terms, "least", stuck.external + trial)).size == 0
+        return goal.unsafe(solve_one(terms, stuck.state, stuck.external + trial)).size == 0
 
     for bank in np.argsort(-extra)[: np.count_nonzero(extra)]:
         if budget <= 0:
@@ -133,30 +151,35 @@ def _trim(stuck: Solution, extra: Array) -> Array:
     return extra
 
 
-def _verified(net: Network, state: str, external: Array, cash: Array, bound: float) -> Rescue:
+def _verified(
+    net: Network, goal: _Goal, state: str, external: Array, cash: Array, bound: float
+) -> Rescue:
     """The rescue, cleared as its user would clear it, and topped up if that sum rounds short."""
     terms = terms_of(net)
-    while _unsafe(after := solve_one(terms, state, external + cash)).size:
-        cash = cash + _unblock(after)
+    while goal.unsafe(after := solve_one(terms, state, external + cash)).size:
+        cash = cash + _unblock(goal, after)
     cost, size = float(cash.sum()), after.books.size(external)
     meets = cost - bound <= 1e-9 * cost + 1e-10 * size[cash > 0].sum()
     series = pd.Series(cash, bank_index(net.labels), name="injection")
     return Rescue(series, cost, min(bound, cost), bool(meets), as_clearing(net, after))
 
 
-def rescue(net: Network, *, shock: PerBank = 0) -> Rescues:
+def rescue(net: Network, *, shock: Shock = 0, threshold: PerBank | None = None) -> Rescues:
     """Find cash injections that leave no default after `shock`, for each state.
 
     For the greatest state the cheapest rescue tops each bank up to zero equity at face value.
     In the least state that may leave banks waiting for each other, and more cash must get them
     started. That rescue is found by a search, and comes with a lower bound. Injections include
-    a few parts in 1e12 of the bank's debts, so that none ends on a tie.
+    a few parts in 1e12 of the bank's debts, so that none ends on a tie. With fire sales both
+    rescues are searched for.
 
     Parameters
     ----------
     net : Network
-    shock : per bank
+    shock : per bank, or Scenario
         The share of its external assets that a bank loses.
+    threshold : per bank, optional
+        The capital, in money, that each bank must be left with.
 
     Returns
     -------
@@ -176,15 +199,19 @@ def rescue(net: Network, *, shock: PerBank = 0) -> Rescues:
     (4.0, True)
     """
     terms = terms_of(net)
-    external, books = shocked(terms, shock), books_of(terms)
-    lacks = np.where(books.fails_directly(external), -books.capital(external), 0)
-    cash, bound = lacks + _cushion(terms) * (lacks > 0), float(lacks.sum())
-    greatest = _verified(net, "greatest", external, cash, bound)
-    cash = greatest.injections.to_numpy()
-    stuck = solve_one(terms, "least", external + cash)
-    cash = cash + _trim(stuck, _unblock(stuck))
-    if stuck.defaulted.any():
-        bound += max(
-            rescue_bound.first_step(stuck, _gaps(stuck)), rescue_bound.best_order(stuck), 0
-        )
-    return Rescues(_verified(net, "least", external, cash, bound), greatest)
+    external, books, line = shocked(terms, shock), books_of(terms), threshold_of(terms, threshold)
+    goal = _Goal(
+        terms, np.maximum(books.required, books.debts + line.amounts) if line else books.required
+    )
+    lacks = _top_up(goal, external)
+    cash, bound, plans = lacks + goal.cushion() * (lacks > 0), float(lacks.sum()), {}
+    for state in BEST_FIRST:
+        if state == "least" or terms.markets:
+            stuck = solve_one(terms, state, external + cash)
+            cash = cash + _trim(goal, stuck, _unblock(goal, stuck))
+        if state == "least" and stuck.defaulted.any() and not terms.channels:
+            gaps = books.required - stuck.external - stuck.receipts
+            bound += max(rescue_bound.first_step(stuck, gaps), rescue_bound.best_order(stuck), 0)
+        plans[state] = _verified(net, goal, state, external, cash, bound)
+        cash = plans[state].injections.to_numpy()
+    return Rescues(**plans)

@@ -3,31 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from .._base.types import BEST_FIRST, PerBank
-from .._model.totals import books_of
+from .._base.types import BEST_FIRST
+from .._model.scenario import Shock, shocked
+from .._model.totals import claims_due
 from .._network import Network, terms_of
 from .._present.progress import track
 from .._present.tables import bank_index
-from .._shocks.scenario import shocked
 from .._solve.batch import solve_many
 from .._solve.single import solve_one
 from .debt_rank import debt_rank, impact_of
 
 
-def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
+def rank_systemic(net: Network, *, shock: Shock = 0) -> pd.DataFrame:
     """Let each bank in turn lose all its external assets, on top of `shock`, and rank the harm.
 
     Parameters
     ----------
     net : Network
-    shock : per bank
+    shock : per bank, or Scenario
         The share of its external assets that a bank loses.
 
     Returns
     -------
     DataFrame
         A row a bank, the most harmful first. For each state: the *other* banks that it brings
-        down and the shortfall that it adds, its own included. `debt_rank` is the measure of
+        down and the shortfall that it adds, its own included; `others_shortfall` leaves that out.
+        `debt_rank` is the measure of
         Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012): the share of the other banks'
         capital that its default puts at risk, weighted by their interbank assets. `near_tie`
         says that rounding could have changed the row.
@@ -50,7 +51,7 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
     """
     terms = terms_of(net)
     external, n = shocked(terms, shock), net.n_banks
-    due, impact = books_of(terms).due, impact_of(terms, external)
+    due, impact = claims_due(terms), impact_of(terms, external)
     bases = [solve_one(terms, state, external) for state in BEST_FIRST]
     banks = terms.real_banks
     parts = []
@@ -62,10 +63,21 @@ def rank_systemic(net: Network, *, shock: PerBank = 0) -> pd.DataFrame:
             result = solve_many(terms, base.state, external * (1 - start))
             felled = result.defaulted & ~base.defaulted & (start == 0)
             columns[f"defaults_{base.state}"] = felled.sum(axis=1)
-            columns[f"shortfall_{base.state}"] = (result.shortfall - base.shortfall).sum(axis=1)
+            added = result.shortfall - base.shortfall
+            columns[f"shortfall_{base.state}"] = added.sum(axis=1)
+            added[np.arange(some.size), some] = 0
+            columns[f"others_shortfall_{base.state}"] = np.maximum(added.sum(axis=1), 0)
             columns["near_tie"] |= (result.near_tie | base.near_tie).any(axis=1)
         columns["debt_rank"] = debt_rank(impact, due / (due.sum() or 1), start)
         parts.append(pd.DataFrame(columns, index=bank_index(terms.banks.named(some))))
     keys = ["defaults_greatest", "defaults_least", "shortfall_greatest"]
     table = pd.concat(parts).sort_values(keys, ascending=False, kind="stable")
-    return table[[*keys, "shortfall_least", "debt_rank", "near_tie"]]
+    return table[
+        [
+            *keys,
+            "shortfall_least",
+            "debt_rank",
+            "near_tie",
+            *(f"others_shortfall_{state}" for state in BEST_FIRST),
+        ]
+    ]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import finclear as fc
 from finclear._cli.demo import demo_network
 
+from ..solve.test_channels import with_random_channels
 from ..support import network
 
 
@@ -46,7 +47,9 @@ def test_the_page_is_self_contained_and_keeps_labels_as_text(tmp_path):
     pictures = [
         ElementTree.fromstring(base64.b64decode(source.split("base64,")[1])) for source in sources
     ]
-    assert len(pictures) == 5 and {"<b>&", "$\\frac$"} <= set(pictures[0].itertext())
+    assert len(pictures) == page.count("<figcaption>") and {"<b>&", "$\\frac$"} <= set(
+        pictures[0].itertext()
+    )
 
 
 @pytest.mark.parametrize("cash", [[0], [5, 5]])
@@ -59,3 +62,22 @@ def test_a_simulation_of_another_network_is_refused(tmp_path):
     run = fc.simulate(demo_network(), fc.LogNormal(volatility=0.03), scenarios=9)
     with pytest.raises(fc.InputError, match="this network"):
         fc.report(demo_network().replace(alpha=1), tmp_path / "page.html", simulation=run)
+
+
+def test_a_report_with_every_channel(tmp_path):
+    net = with_random_channels(1)
+    fc.report(
+        net,
+        tmp_path / "page.html",
+        shock=fc.Scenario(loss=net.external_assets / 9, name="<x>"),
+        threshold=1,
+    )
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for words in (
+        "Scenario: &lt;x&gt;",
+        "Price impact",
+        "Without shareholdings",
+        "Shares in banks",
+        "in breach",
+    ):
+        assert words in page

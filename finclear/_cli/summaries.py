@@ -1,10 +1,11 @@
-"""The short tables that the command line and the report both show."""
+"""The short tables that the command shows."""
 
 import pandas as pd
 
 from .._base.types import BEST_FIRST
 from .._montecarlo.simulation import Simulation
 from .._present.text import figure, percent, plus_minus
+from .._stress.compare import headline
 from .._stress.explain import Explanation
 from .._stress.rescue import Rescues
 
@@ -15,13 +16,27 @@ def _by_state(columns: dict[str, dict[str, str]]) -> pd.DataFrame:
 
 def outcome(explanation: Explanation) -> pd.DataFrame:
     """Defaults and shortfall in each state."""
-    results = {state: getattr(explanation, state) for state in BEST_FIRST}
+    totals = headline(explanation)
+    shown = {"defaults": "{:,}".format, "breaches": "{:,}".format, "shortfall": figure}
     return _by_state(
         {
-            state: {"Defaults": f"{r.defaulted.sum():,}", "Shortfall": figure(r.shortfall.sum())}
-            for state, r in results.items()
+            state: {
+                name.capitalize(): show(totals[key])
+                for name, show in shown.items()
+                if (key := f"{name}_{state}") in totals
+            }
+            for state in BEST_FIRST
         }
     )
+
+
+def breaches(explanation: Explanation) -> pd.DataFrame:
+    """The banks below their threshold in either state, the weakest first."""
+    banks = explanation.banks[explanation.banks["breach"] != "no"]
+    ratios = [f"ratio_after_contagion_{state}" for state in BEST_FIRST]
+    return banks.sort_values(ratios, kind="stable")[
+        ["breach", "ratio", "ratio_after_shock", *ratios]
+    ]
 
 
 def failures(explanation: Explanation) -> pd.DataFrame:

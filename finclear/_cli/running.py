@@ -1,0 +1,128 @@
+"""What every subcommand on a network does before and after its own work."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._base.errors import InputError
+from .._base.spelling import spelled_as_flags
+from .._present.files import TABLE_SUFFIXES, check_writable
+from .options import NETWORK, Command, as_json, stack
+from .output import Answer, Invocation, announce_compiling, shown_warnings, working
+
+if TYPE_CHECKING:
+    from .inputs import Inputs
+
+_SCALED_TO = 3.0  # the multiple of a scenario up to which `sweep` goes by default
+
+
+def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
+    for output in filter(None, outputs):
+        for other in filter(None, [*inputs, *(path for path in outputs if path is not output)]):
+            both_exist = os.path.exists(output) and os.path.exists(other)
+            if os.path.realpath(output) == os.path.realpath(other) or (
+                both_exist and os.path.samefile(output, other)
+            ):
+                raise InputError(f"{output} is given twice, and writing it would overwrite it")
+
+
+def _is_default(name: str) -> bool:
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.DEFAULT
+
+
+def _fit_defaults(own: dict[str, Any]) -> None:
+    """A scenario takes the place of a default shock, and is swept in multiples."""
+    if own.get("loss") or own.get("scenario"):
+        defaults = {"shock": 0.0, "to": _SCALED_TO}
+        own.update(
+            {name: value for name, value in defaults.items() if name in own and _is_default(name)}
+        )
+    elif own.get("to", 0) > 1:
+        raise InputError("--to is over 100%; it is a multiple only with --loss or --scenario")
+
+
+def _arguments(inputs: "Inputs", own: dict[str, Any]) -> dict[str, Any]:
+    """The subcommand's `own` options, with the scenario and the threshold that they describe."""
+    own = dict(own)
+    if "loss" in own:
+        losses, files = own.pop("loss"), own.pop("scenario")
+        if len(files) > 1:
+            raise InputError("--scenario is given more than once; finclear compare takes several")
+        shock = inputs.scenario(own.get("shock", 0), losses, files[0] if files else None)
+        own |= {"shock": shock} if "shock" in own else {"scenario": shock or None}
+    if own.get("threshold"):
+        own["threshold"] = inputs.threshold(own["threshold"])
+    return own
+
+
+def on_network(
+    *suffixes: str, out_help: str = "", out: str | None = None, raw: bool = False
+) -> Callable[[Command], Command]:
+    """Make ``command(network, **own_options) -> Answer`` a subcommand on BANKS and CLAIMS.
+
+    If `raw`, it gets the `Inputs` and the function that read them, and its options as they came.
+    """
+    suffixes = suffixes or (*TABLE_SUFFIXES, ".json")
+
+    def decorate(command: Callable[..., Answer]) -> Command:
+        @functools.wraps(command)
+        def run(
+            banks: str,
+            claims: str | None,
+            as_json: bool,
+            out: str | None,
+            unit: str | None,
+            **own: Any,
+        ) -> None:
+            context = click.get_current_context()
+            flags = {p.name or "": p.opts[0] for p in context.command.params if p.opts[0][0] == "-"}
+            context.with_resource(spelled_as_flags(flags))
+            given = {name: value for name in NETWORK if (value := own.pop(name)) is not None}
+            files = [
+                banks,
+                claims,
+                *own.get("scenario", ()),
+                *(part for date in own.get("date", ()) for part in date.split(",")),
+            ]
+            files += [given.get(name) for name in ("prior", "known", "shareholdings", "fire_sales")]
+            outputs = [out, own.get("checkpoint"), own.get("totals")]
+            _check_outputs(outputs, files)
+            if out is not None:
+                check_writable(out, suffixes)
+            _fit_defaults(own)
+            alarms = context.with_resource(shown_warnings())
+            with working("Reading"):
+                from .inputs import Inputs
+
+                announce_compiling()
+                inputs = Inputs(banks, claims, given)
+            with working("Working"):
+                if raw:
+                    answer = command(inputs, functools.partial(Inputs, given=given), **own)
+                else:
+                    arguments = _arguments(inputs, own)
+                    answer = command(inputs.network, **arguments)
+            settings = {"banks": banks, "claims": claims or "estimated", "alpha": 1, "beta": 1}
+            settings |= given | own | {"unit": unit}
+            Invocation(inputs.network, settings, alarms, as_json, out, unit).present(answer)
+
+        return stack(
+            click.argument("banks"),
+            click.argument("claims", required=False),
+            *(click.option(flag, name, **how) for name, (flag, how) in NETWORK.items()),
+            click.option("--unit", help='Of all amounts, such as "EUR million". It is only shown.'),
+            as_json,
+            click.option(
+                "--out",
+                metavar="FILE",
+                default=out,
+                show_default=True,
+                help=out_help or f"Write the full table ({', '.join(suffixes)}).",
+            ),
+        )(run)
+
+    return decorate

@@ -1,0 +1,103 @@
+"""Banks that own shares of each other."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import first_true
+from .._base.banks import Banks
+from .._base.checks import checked, listing
+from .._base.errors import InputError
+from .._base.exact import Numbers, publish
+from .._base.spelling import argument
+from .._base.types import Array
+
+_ALL = Fraction(1) - Fraction(1, 10**12)  # floats that add up to this much were meant to make 1
+
+
+class Shareholdings(NamedTuple):
+    """``holders[k]`` owns the part ``shares[k]`` of the equity of ``issuers[k]``."""
+
+    issuers: Array
+    holders: Array
+    shares: Numbers
+    outside: Numbers  # for each bank, the part that no bank owns
+
+    def passed_on(self) -> Any:
+        """The sparse matrix that turns equity into the value of the shares that each bank holds."""
+        from scipy import sparse
+
+        shape = (self.outside.floats.size,) * 2
+        return sparse.csr_array((self.shares.floats, (self.holders, self.issuers)), shape)
+
+    def equity(self, capital: Array, floor: Array) -> Array:
+        """The least equity of at least `floor`, and of at least `capital` plus the shares held.
+
+        More banks rise above their floors with each solve, so this ends.
+        """
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
+
+        matrix, equity, above = self.passed_on(), floor.copy(), np.zeros(floor.size, bool)
+        while (rising := ~above & (capital + matrix @ equity > floor)).any():
+            free = np.flatnonzero(above := above | rising)
+            known = (capital + matrix @ np.where(above, 0, floor))[free]
+            system = sparse.eye_array(free.size) - matrix[free][:, free]
+            equity[free] = np.maximum(spsolve(sparse.csc_array(system), known), floor[free])
+        return equity
+
+    def value(self, capital: Array, floor: Array) -> Array:
+        """The value of the shares that each bank holds, at that `equity`."""
+        return np.asarray(self.passed_on() @ self.equity(capital, floor))
+
+
+def _refuse_closed_group(banks: Banks, found: Shareholdings) -> None:
+    """Equity must have a way out to other owners, or its worth is unbounded."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n, leaks = len(banks), np.flatnonzero(found.outside.floats > 0)
+    ends = (np.r_[found.holders, np.full(leaks.size, n)], np.r_[found.issuers, leaks])
+    graph = sparse.csr_array((np.ones(ends[0].size), ends), (n + 1, n + 1))
+    closed = np.setdiff1d(np.arange(n), breadth_first_order(graph, n, return_predecessors=False))
+    if closed.size:
+        group = listing(banks.named(np.intersect1d(closed, found.holders)))
+        raise InputError(f"{argument('shareholdings')}: the banks {group} own all of each other")
+
+
+def check_shareholdings(banks: Banks, rows: Any) -> Shareholdings | None:
+    """`rows` of (issuer, holder, share); None if no share is positive."""
+    name = argument("shareholdings")
+    try:
+        issuing, holding, given = (
+            zip(*rows, strict=True) if len(rows := list(rows)) else ((), (), ())
+        )
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be rows of (issuer, holder, share), a table or a file"
+        ) from None
+    issuers, holders = banks.places(issuing, name), banks.places(holding, name)
+
+    def where(row: int) -> str:
+        return f" (the share of bank {issuing[row]!r} that {holding[row]!r} holds)"
+
+    shares = checked(list(given), "shareholdings", where, high=1)
+    kept = np.flatnonzero(shares.floats > 0)
+    issuers, holders, parts = issuers[kept], holders[kept], publish(shares.get(True))[kept]
+    if (row := first_true(issuers == holders)) is not None:
+        raise InputError(f"{name}: bank {banks.labels[issuers[row]]!r} holds its own shares")
+    if kept.size == 0:
+        return None
+    total = np.full(len(banks), Fraction(0), object)
+    np.add.at(total, issuers, parts)
+    full = _ALL if shares.unrounded is None else 1
+    if (bank := first_true(total > 2 - full)) is not None:
+        raise InputError(
+            f"{name}: the shares{banks.of(bank)} add up to {float(total[bank]):g}, over 1"
+        )
+    whole = total >= full
+    parts, outside = parts / np.where(whole, total, 1)[issuers], np.where(whole, 0, 1 - total)
+    found = Shareholdings(issuers, holders, checked(parts, name), checked(outside, name))
+    _refuse_closed_group(banks, found)
+    return found

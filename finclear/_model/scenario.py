@@ -1,0 +1,262 @@
+"""The scenario that a question is asked about."""
+
+import copy
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import first_true
+from .._base.banks import Banks, is_labelled, is_pandas
+from .._base.checks import LARGEST, as_array, check_range, listing, one_number
+from .._base.errors import InputError
+from .._base.exact import publish, rational, rationals
+from .._base.spelling import argument
+from .._base.types import Array, Label, PerBank
+from .._kernels.equations import FLOATS
+from .._present.tables import ShownAsTable
+from .._present.text import in_full, percent
+from .terms import Terms
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Losses(NamedTuple):
+    """What each bank loses: a `share` of its external assets, and then an amount of `money`."""
+
+    share: Array
+    money: Array
+
+    def in_money(self, external: Array) -> Array:
+        """Both together."""
+        return np.asarray(external * self.share + self.money)
+
+    def left(self, external: Array, multiple: Any = 1.0) -> Array:
+        """What is left of `external` after `multiple` times these losses; it may be negative."""
+        return np.asarray(external * (1 - multiple * self.share) - multiple * self.money)
+
+
+def _by_class(table: Any, name: str) -> dict[Label, Any]:
+    """A private copy of the columns of `table`, which has a row a bank."""
+    if is_pandas(table, "DataFrame"):
+        return {column: table[column].copy() for column in Banks(table.columns, name).labels}
+    if is_labelled(table):
+        return copy.deepcopy(dict(table.items()))
+    array = np.array(as_array(table, name))
+    if array.ndim != 2:
+        raise InputError(
+            f"{name} must have a row a bank and a column a class; got shape {array.shape}"
+        )
+    return dict(enumerate(array.T))
+
+
+def _rates(classes: list[Label], rates: Any) -> dict[Label, Any]:
+    if is_labelled(rates) or is_pandas(rates, "DataFrame"):
+        found = _by_class(rates, "rates")
+    elif (array := np.array(as_array(rates, "rates"))).ndim == 0:
+        found = dict.fromkeys(classes, array)
+    elif array.ndim > 2 or array.shape[-1] != len(classes):
+        raise InputError(
+            f"rates must have an entry for each of the {len(classes)} classes; got shape "
+            f"{array.shape}"
+        )
+    else:
+        found = dict(zip(classes, array.T, strict=True))
+    if strange := [name for name in found if name not in classes]:
+        raise InputError(
+            f"rates names an unknown class, {strange[0]!r}; the classes are "
+            f"{listing(classes, most=12)}"
+        )
+    return found
+
+
+def _shares(terms: Terms, values: Any, name: str, meant: str) -> Array:
+    shares = terms.per_real_bank(values, name, 0, low=-LARGEST)
+    if (bank := first_true(shares > 1)) is not None:
+        raise InputError(
+            f"{name}{terms.banks.of(bank)} is {shares[bank]:g}, which is over 1. {meant}"
+        )
+    return shares
+
+
+class _Part(NamedTuple):
+    kind: str  # "loss", "share", or the class of an exposure
+    values: Any
+    rate: Any = None  # of an exposure
+    multiple: float = 1.0
+
+
+class Scenario(ShownAsTable):
+    """Each bank's own loss on its external assets. Scenarios add, and multiply by numbers.
+
+    Give `loss`, or `share`, or `exposures` with `rates`. A negative loss is a gain. A mapping may
+    leave out the banks that lose nothing; a Series must name them all.
+
+    Parameters
+    ----------
+    loss : per bank
+        In money.
+    share : per bank
+        Of external assets.
+    exposures : DataFrame or array_like of shape (n_banks, n_classes)
+        Or a mapping from each class to its amounts, per bank.
+    rates : one a class, or DataFrame or array_like of shape (n_banks, n_classes)
+        The share of each exposure that is lost. Classes that it does not name lose nothing.
+    name : str, optional
+        For tables and the report.
+
+    Raises
+    ------
+    InputError
+        For a bad argument. Banks are checked when the scenario meets a network.
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges(["a"], ["b"], [10], external_assets={"a": 12, "b": 0})
+    >>> adverse = 2 * fc.Scenario(loss={"a": 1}) + fc.Scenario(share=0.25)
+    >>> fc.clear(net, "least", shock=adverse).paid
+    array([7., 0.])
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number times a scenario is a scenario
+
+    def __init__(
+        self,
+        *,
+        loss: PerBank | None = None,
+        share: PerBank | None = None,
+        exposures: ArrayLike | Mapping[Any, PerBank] | None = None,
+        rates: ArrayLike | Mapping[Any, PerBank] | None = None,
+        name: str | None = None,
+    ) -> None:
+        given = [value is not None for value in (loss, share, exposures)]
+        if sum(given) != 1 or given[2] != (rates is not None):
+            raise InputError(
+                "give loss, or share, or exposures with rates; add scenarios to mix them"
+            )
+        self.name = None if name is None else str(name)
+        if exposures is not None:
+            columns = _by_class(exposures, "exposures")
+            found = _rates(list(columns), rates)
+            self._parts = tuple(_Part(repr(k), columns[k], rate) for k, rate in found.items())
+            return
+        kind, raw = ("loss", loss) if share is None else ("share", share)
+        values: Any = copy.deepcopy(raw) if is_labelled(raw) else np.array(as_array(raw, kind))
+        if isinstance(share, numbers.Real) and float(share) > 1:
+            raise InputError(f"share is {float(share):g}, which is over 1. {_MONEY}")
+        self._parts = (_Part(kind, values),)
+
+    def _with(self, parts: Iterable[_Part], name: str | None) -> "Scenario":
+        other = copy.copy(self)
+        other._parts, other.name = tuple(parts), name
+        return other
+
+    def __add__(self, other: "Scenario") -> "Scenario":
+        if not isinstance(other, Scenario):
+            return self if isinstance(other, int) and other == 0 else NotImplemented  # as in sum()
+        name = f"{self.name} + {other.name}" if self.name and other.name else None
+        return self._with(self._parts + other._parts, name)
+
+    def __mul__(self, multiple: float) -> "Scenario":
+        if not isinstance(multiple, numbers.Real):
+            return NotImplemented
+        factor = float(one_number(multiple, "a scenario's multiple", low=-LARGEST).floats)
+        name = self.name and f"{factor:g} × " + (
+            f"({self.name})" if " + " in self.name else self.name
+        )
+        return self._with(
+            (part._replace(multiple=factor * part.multiple) for part in self._parts), name
+        )
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Scenario":
+        return self * -1
+
+    def __sub__(self, other: "Scenario") -> "Scenario":
+        return self + -other
+
+    def __truediv__(self, divisor: float) -> "Scenario":
+        return self * (1 / divisor)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario{f' {self.name!r}' if self.name else ''} of {len(self._parts)} "
+            f"part{'s' * (len(self._parts) != 1)}>"
+        )
+
+    def _table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            [(part.kind, part.multiple) for part in self._parts], columns=["part", "multiple"]
+        )
+
+
+_MONEY = "Was money meant? Then use Scenario(loss=...); and write 3% as 0.03"
+Shock: TypeAlias = PerBank | Scenario
+
+
+def losses_of(terms: Terms, shock: Any, external: Array | None = None) -> Losses:
+    """`shock`, checked against the external assets: by default, those of the network."""
+    share, money = np.zeros((2, len(terms.banks)))
+    if not isinstance(shock, Scenario):
+        share = _shares(terms, shock, argument("shock"), f"It must be between 0 and 1. {_MONEY}")
+        check_range(share, "shock", terms.banks.of, 0, 1)
+    for kind, values, rate, multiple in shock._parts if isinstance(shock, Scenario) else ():
+        if kind == "share":
+            share = share + multiple * _shares(terms, values, kind, _MONEY)
+        elif kind == "loss":
+            money = money + multiple * terms.per_real_bank(values, kind, 0, low=-LARGEST)
+        else:
+            exposure = terms.per_real_bank(values, f"the exposure to {kind}", 0, low=-LARGEST)
+            money = money + multiple * exposure * _shares(
+                terms, rate, f"the rate of {kind}", "Write 3% as 0.03"
+            )
+    losses, external = Losses(share, money), terms.external() if external is None else external
+    if terms.lacks and share.any():
+        raise InputError(
+            "the network has only capital and claims, so give losses in money, as a Scenario"
+        )
+    beyond = losses.left(external) < -FLOATS.tie * external
+    if not terms.lacks and (bank := first_true(beyond)) is not None:
+        others = f", as for {beyond.sum() - 1:,} more banks" if beyond.sum() > 1 else ""
+        raise InputError(
+            f"the loss{terms.banks.of(bank)}, {in_full(losses.in_money(external)[bank])}, is "
+            "beyond its "
+            f"external assets, {in_full(external[bank])}{others}; are both in one unit?"
+        )
+    return losses
+
+
+def shocked(terms: Terms, shock: Any, external: Array | None = None) -> Array:
+    """External assets after `shock`, in the number type of `external`."""
+    external = terms.external() if external is None else external
+    if external.dtype.hasobject:
+        losses = losses_of(terms, shock, publish(external).astype(float))
+        left = Losses(*map(rationals, losses)).left(external, 1)
+        return np.asarray(np.maximum(left, rational(0)))
+    left = losses_of(terms, shock, external).left(external)
+    check_range(left, "the shocked external assets", terms.banks.of, -LARGEST, LARGEST)
+    return left if terms.lacks else np.maximum(left, 0)
+
+
+def shocked_by_each(terms: Terms, losses: Losses, multiples: Array) -> Array:
+    """A row of external assets for each of `multiples`. A bank may be left with none."""
+    return np.asarray(np.maximum(losses.left(terms.external(), multiples[..., None]), 0))
+
+
+def in_words(terms: Terms, shock: Any) -> str:
+    """What `shock` is, as a noun."""
+    losses = losses_of(terms, shock)
+    shares, name = losses.share[terms.real_banks], getattr(shock, "name", None)
+    if not name and not losses.money.any() and np.unique(shares).size <= 1:
+        return (
+            f"{percent(float(shares.max(initial=-np.inf)) if shares.size else 0)} of external "
+            "assets"
+        )
+    return name or "losses that differ from bank to bank"

@@ -1,0 +1,164 @@
+"""The smallest shock that does a given harm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.checks import whole
+from .._base.errors import ConvergenceError, InputError
+from .._base.spelling import argument
+from .._base.types import BEST_FIRST, Array, Label, PerBank
+from .._model.scenario import Losses, Scenario, shocked_by_each
+from .._model.terms import Terms
+from .._network import Network, terms_of
+from .._solve.single import solve_one
+from .._solve.solution import Solution
+from .sweep import direction_of, marked_as
+from .thresholds import Threshold, threshold_of
+
+_PRECISION = 1e-10  # relative; near ties begin at about 1e-12 of a bank's debts
+_ASIDE = 1e-7  # a cliff is itself a tie, so others are looked for this far to either side
+_TRIALS = 20_000  # clearings in the search along a scenario with gains
+
+
+@dataclass
+class _Search:
+    """Along multiples of `losses`, in one state."""
+
+    terms: Terms
+    state: str
+    losses: Losses
+    line: Threshold | None
+    harmful: Callable[[Array], Any]
+
+    def __post_init__(self) -> None:
+        usual = self.terms.external()
+        lost = self.losses.in_money(usual)
+        self.gains, lasts = (
+            lost < 0,
+            usual[(lost > 0) & (usual > 0)] / lost[(lost > 0) & (usual > 0)],
+        )
+        # The multiples at which the first bank, and the last, has lost all
+        self.unit, self.top = (float(lasts.min()), float(lasts.max())) if lasts.size else (1.0, 0.0)
+
+    def clear(self, multiple: float, of_gains: float | None = None) -> Solution:
+        multiples = np.array([multiple, multiple if of_gains is None else of_gains])
+        external, gained = shocked_by_each(self.terms, self.losses, multiples)
+        return solve_one(self.terms, self.state, np.where(self.gains, gained, external))
+
+    def hit(self, found: Solution) -> Array:
+        return self.line.breached(found.books, found.assets) if self.line else found.defaulted
+
+    def harms(self, multiple: float, of_gains: float | None = None) -> bool:
+        return bool(self.harmful(self.hit(self.clear(multiple, of_gains))))
+
+    def is_narrow(self, safe: float, fatal: float) -> bool:
+        return fatal - safe <= _PRECISION * fatal + 1e-15 * self.unit
+
+    def bisect(self, safe: float, fatal: float) -> tuple[float, float]:
+        while not self.is_narrow(safe, fatal):
+            middle = (safe + fatal) / 2
+            safe, fatal = (safe, middle) if self.harms(middle) else (middle, fatal)
+        return safe, fatal
+
+    def cliff(self) -> tuple[float, float] | None:
+        """A multiple up to which there is no harm, and one just beyond at which there is.
+
+        A larger loss never saves a bank, but a larger gain may. So a stretch is passed only if
+        the losses of its end do no harm with the gains of its start.
+        """
+        if not self.gains.any():
+            return self.bisect(0, self.top) if self.harms(self.top) else None
+        safe, step = 0.0, self.top
+        for _ in range(_TRIALS):
+            end = min(safe + step, self.top)
+            if not self.harms(end, safe) or (self.is_narrow(safe, end) and not self.harms(end)):
+                if end == self.top:
+                    return None
+                safe, step = end, 2 * step
+            elif self.is_narrow(safe, end):
+                return safe, end
+            else:
+                step /= 2
+        raise ConvergenceError(
+            "the scenario's gains and losses so nearly cancel that no cliff was found"
+        )
+
+    def row(self) -> dict[str, Any]:
+        """The row of `reverse_stress`."""
+        safe, fatal = (0.0, 0.0) if self.harms(0) else self.cliff() or (self.top, np.nan)
+        after, aside = self.clear(np.fmax(safe, fatal)), _ASIDE * self.unit
+        before = self.hit(self.clear(safe)) & (fatal != 0)
+        around = (
+            (self.top,) if np.isnan(fatal) else (max(safe - aside, 0), min(fatal + aside, self.top))
+        )
+        row = {
+            "shock": fatal,
+            "defaults": int(after.defaulted.sum()),
+            "failing": self.terms.banks.named(np.flatnonzero(self.hit(after) & ~before)),
+            "near_tie": any(self.clear(multiple).near_tie.any() for multiple in around),
+        }
+        return row | {"breaches": int(self.hit(after).sum())} if self.line else row
+
+
+def reverse_stress(
+    net: Network,
+    *,
+    bank: Label | None = None,
+    defaults: int | None = None,
+    scenario: Scenario | None = None,
+    threshold: PerBank | None = None,
+) -> pd.DataFrame:
+    """Find the smallest shock that brings down a given bank, or a given number of banks.
+
+    Parameters
+    ----------
+    net : Network
+    bank : label, optional
+    defaults : int, optional
+        Give at most one of the two. By default, one bank.
+    scenario : Scenario, optional
+        Then the shock is a multiple of it. Otherwise it is a share of external assets.
+    threshold : per bank, optional
+        An amount of capital. Then it is enough that the bank, or that many banks, fall below it,
+        and the table has their number as `breaches`.
+
+    Returns
+    -------
+    DataFrame
+        A row a state: the `shock`, found to a relative 1e-10 and NaN if even the loss of all
+        external assets is not enough; the `defaults` under it; the banks `failing` at just that
+        shock; and `near_tie`, if rounding could move the cliff by over 1e-7.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> fc.reverse_stress(net, bank=0)["shock"].round(9).tolist()
+    [0.1, 0.1]
+    """
+    terms = terms_of(net)
+    banks = terms.banks
+    if bank is not None and defaults is not None:
+        raise InputError(f"give {argument('bank')} or {argument('defaults')}, not both")
+    place = None if bank is None else banks.place(bank, "bank")
+    count = 1 if defaults is None else whole(defaults, "defaults", 1)
+    if count > len(banks):
+        raise InputError(
+            f"{argument('defaults')} must be at most the number of banks, {len(banks)}; got {count}"
+        )
+
+    def harmful(failed: Array) -> Any:
+        return failed.sum() >= count if place is None else failed[place]
+
+    losses, line = direction_of(terms, scenario), threshold_of(terms, threshold)
+    rows = [_Search(terms, state, losses, line, harmful).row() for state in BEST_FIRST]
+    return marked_as(pd.DataFrame(rows, index=pd.Index(BEST_FIRST, name="state")), scenario)

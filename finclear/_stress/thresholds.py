@@ -1,0 +1,50 @@
+"""Capital thresholds. A breach changes no payment."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.checks import LARGEST
+from .._base.errors import warn
+from .._base.types import Array
+from .._kernels.books import Books
+from .._kernels.equations import is_solvent
+from .._kernels.margins import PROVED
+from .._model.terms import Terms
+from .._model.totals import total_assets
+from .._present.text import percent
+
+
+class Threshold(NamedTuple):
+    """The capital below which each bank is in breach."""
+
+    amounts: Array
+    base: Array  # of capital ratios
+    words: str
+
+    def breached(self, books: Books, assets: Array) -> Array:
+        """Whether `assets` leave each bank below its threshold."""
+        return ~np.asarray(is_solvent(assets, books.debts + self.amounts, books.tol.tie), bool)
+
+    def is_close(self, books: Books, assets: Array) -> Array:
+        """Whether the accuracy of `assets` leaves that open."""
+        line = books.debts + self.amounts
+        return np.asarray((self.amounts != 0) & (abs(assets - line) <= PROVED * books.size(assets)))
+
+
+def threshold_of(terms: Terms, given: Any) -> Threshold | None:
+    """The argument `threshold`, checked."""
+    if given is None or isinstance(given, Threshold):
+        return given
+    amounts, total = terms.per_real_bank(given, "threshold", 0, low=-LARGEST), total_assets(terms)
+    if isinstance(given, numbers.Real) and 0 < float(given) < min(1, 1e-3 * np.median(total)):
+        warn(
+            f"threshold was read as an amount of capital, {float(given):g}, for each bank. For a "
+            f"ratio, pass {float(given):g} * net.total_assets."
+        )
+    shares = (amounts / np.where(total > 0, total, 1))[terms.real_banks]
+    alike = shares.size and np.allclose(shares, shares[0], 1e-9, 0)
+    return Threshold(
+        amounts, total, f"{percent(shares[0])} of total assets" if alike else "their thresholds"
+    )
