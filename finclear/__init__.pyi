@@ -11,6 +11,7 @@ from ._montecarlo.errors import Estimate as Estimate
 from ._montecarlo.simulate import simulate as simulate
 from ._montecarlo.simulation import Simulation as Simulation
 from ._montecarlo.statistics import Statistics as Statistics
+from ._montecarlo.stream import SimulatedBatch as SimulatedBatch
 from ._network import Network as Network
 from ._paper.ranges import clear_in_ranges as clear_in_ranges
 from ._paper.states import Uniqueness as Uniqueness
@@ -27,6 +28,7 @@ from ._paper.trades import donate as donate
 from ._paper.trades import find_trades as find_trades
 from ._paper.transform import to_priority_proportional as to_priority_proportional
 from ._reconstruct.estimate import estimate_claims as estimate_claims
+from ._reconstruct.gibbs import Mixing as Mixing
 from ._report.page import report as report
 from ._shocks.models import BankFailures as BankFailures
 from ._shocks.models import LogNormal as LogNormal
@@ -38,6 +40,7 @@ from ._solve.iteration import iterate as iterate
 from ._solve.result import Clearing as Clearing
 from ._solve.trace import Step as Step
 from ._solve.trace import Trace as Trace
+from ._stress.attribution import attribute as attribute
 from ._stress.compare import compare as compare
 from ._stress.ensemble import Ensemble as Ensemble
 from ._stress.ensemble import ensemble as ensemble
@@ -47,7 +50,11 @@ from ._stress.rescue import Rescue as Rescue
 from ._stress.rescue import Rescues as Rescues
 from ._stress.rescue import rescue as rescue
 from ._stress.reverse import reverse_stress as reverse_stress
+from ._stress.sensitivities import Sensitivities as Sensitivities
+from ._stress.sensitivities import sensitivities as sensitivities
 from ._stress.sweep import sweep as sweep
 from ._stress.systemic import rank_systemic as rank_systemic
 from ._stress.valuation import Valuation as Valuation
 from ._stress.valuation import value as value
+from ._tail.probability import TailEstimate as TailEstimate
+from ._tail.probability import tail_probability as tail_probability

@@ -264,6 +264,8 @@ class Network(ShownAsTable):
         known: PerPair | FileName | None = None,
         seed: int | None = None,
         links_per_bank: int | None = None,
+        density: float | None = None,
+        rate: float | None = None,
         total_assets: PerBank | None = None,
         total_liabilities: PerBank | None = None,
         capital: PerBank | None = None,
@@ -310,7 +312,7 @@ class Network(ShownAsTable):
             Keep every row as a bank, even if it is the sum or the average of others.
         balance : {"scale-assets", "scale-liabilities", "rest-of-world"}, optional
             What to do if the interbank totals do not add up to the same sum.
-        method, prior, known, seed, links_per_bank
+        method, prior, known, seed, links_per_bank, density, rate
             As for `estimate_claims`. `prior` and `known` may also name files with a list.
         total_assets, total_liabilities, capital, interbank_assets, interbank_liabilities : per bank
             Columns, in place of `banks`.

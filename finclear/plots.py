@@ -19,7 +19,7 @@ from ._present.text import figure
 from ._stress.explain import Explanation
 from ._stress.sweep import default_grid
 
-__all__ = ["capital", "exceedance", "heat_map", "sweep"]
+__all__ = ["capital", "contributions", "exceedance", "heat_map", "sweep"]
 
 _COLOURS = {"greatest": "#1f6fb2", "least": "#c8501e"}
 _GREY = "#8a8f98"
@@ -33,6 +33,11 @@ def _label(state: str, agree: bool, both: str) -> str | None:
 def _label_shocks(ax: Axes, multiples: bool) -> None:
     ax.set_xlabel("Multiple of the scenario" if multiples else "Loss on external assets")
     ax.xaxis.set_major_formatter("{x:g}×" if multiples else PercentFormatter(1))
+
+
+def _name_rows(ax: Axes, labels: Any) -> None:
+    names = [name if len(name) <= 30 else f"{name[:29]}…" for name in map(str, labels)]
+    ax.set_yticks(np.arange(len(names)), names, parse_math=False, fontsize="small")
 
 
 def _need(value: Any, attribute: str, what: str) -> None:
@@ -173,9 +178,7 @@ def capital(explanation: Explanation, *, banks: int = 30, ax: Axes | None = None
     if "threshold" in table:
         room = (1 - table["threshold"] / table["capital"]).to_numpy()[order].clip(0)
         ax.plot(room, places, "d", color=_COLOURS["least"], ms=4, clip_on=False, label="Threshold")
-    names = [str(label) for label in table.index[order]]
-    names = [name if len(name) <= 30 else f"{name[:29]}…" for name in names]
-    ax.set_yticks(places, names, parse_math=False, fontsize="small")
+    _name_rows(ax, table.index[order])
     ax.set(xlabel="Loss as a share of capital", ylim=(-0.7, order.size))
     ax.set_xlim(0, 1.05 * max(1, left.max(initial=0)))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
@@ -251,4 +254,46 @@ def heat_map(
     _label_shocks(ax, scenario is not None)
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+@plain_text
+def contributions(table: pd.DataFrame, *, banks: int = 20, ax: Axes | None = None) -> Axes:
+    """Draw the largest contributions, each with two standard errors to either side.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `finclear.attribute` or `Simulation.tail_contributions`.
+    banks : int
+        How many to show.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> ax = fc.plots.contributions(fc.attribute(net, "least", shock=0.2))
+    """
+    _need(table, "contribution", "attribute")
+    ax, order = ready_axes(ax), np.argsort(table["contribution"].abs().to_numpy(), kind="stable")
+    shown = table.iloc[order[-whole(banks, "banks", 1) :]]
+    ax.barh(
+        np.arange(len(shown)),
+        shown["contribution"],
+        xerr=2 * shown["standard_error"],
+        color=_COLOURS["greatest"],
+    )
+    _name_rows(ax, shown.index)
+    method = table.attrs.get("method", "contribution")
+    ax.set_xlabel(
+        {"shapley": "Shapley value", "aumann_shapley": "Aumann-Shapley value"}.get(
+            method, method.capitalize()
+        )
+    )
     return ax

@@ -38,7 +38,7 @@ def system() -> pd.DataFrame:
     table.iloc[0, -1] += table["interbank_assets"].sum() - table["interbank_liabilities"].sum()
     table["rwa"] = table[classes] @ [0.35, 0.9, 0.75, 0, 0.2, 0.25]
     table["credit_loss"] = (
-        table[classes[:3]] @ [0.02, 0.06, 0.08] * rng.uniform(0.6, 1.4, size.size)
+        table[classes[:3]] @ [0.015, 0.045, 0.06] * rng.uniform(0.6, 1.4, size.size)
     )
     return table.round().astype(int)
 
@@ -46,13 +46,13 @@ def system() -> pd.DataFrame:
 def draw(table: pd.DataFrame) -> None:
     """Who loses what in the README's scenario, and where the cliff is."""
     net = fc.Network.from_balance_sheets(HERE / "system.csv", alpha=0.9, beta=0.9)
-    adverse = fc.Scenario(exposures=table, rates={"credit_loss": 1, "bonds_home": 0.2})
+    adverse = fc.Scenario(exposures=table, rates={"credit_loss": 1, "bonds_home": 0.15})
     threshold = 0.03 * net.total_assets
     with rc_context({"svg.hashsalt": "finclear", "svg.fonttype": "none"}):
         figure = Figure((10, 3.6), layout="constrained")
         left, right = figure.subplots(1, 2)
         fc.plots.capital(fc.explain(net, shock=adverse, threshold=threshold), banks=12, ax=left)
-        fc.plots.sweep(fc.sweep(net, np.linspace(0, 1.6, 801), scenario=adverse), ax=right)
+        fc.plots.sweep(fc.sweep(net, np.linspace(0, 2, 801), scenario=adverse), ax=right)
         figure.savefig(HERE.parent / "picture.svg", metadata={"Date": None})
 
 

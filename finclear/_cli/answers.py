@@ -1,26 +1,22 @@
 """Each subcommand's Python call, and how its result is laid out."""
 
-import logging
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.errors import InputError
 from .._base.types import BEST_FIRST
-from .._model.scenario import Shock, in_words
+from .._model.scenario import Shock
 from .._model.totals import balance_sheets
 from .._montecarlo.simulate import simulate
 from .._network import Network, terms_of
 from .._present.tables import bank_index
 from .._present.text import percent
 from .._read.forms import EXTERNAL
-from .._read.values import LabelIndex
 from .._report.page import check_size, report
-from .._shocks.models import LogNormal, StudentT
+from .._shocks.models import LogNormal
 from .._solve.result import solution_of
 from .._stress.compare import compare
 from .._stress.ensemble import ensemble
@@ -32,6 +28,7 @@ from .._stress.systemic import rank_systemic
 from .._stress.valuation import value
 from . import summaries
 from .inputs import Inputs
+from .layout import bank_named, by_state, claim_index, shock_in_words, tie_lines
 from .output import Answer
 
 
@@ -45,10 +42,7 @@ def answer_check(network: Network) -> Answer:
 
 def answer_estimate(network: Network) -> Answer:
     """The claims, as a list that can be read back as CLAIMS."""
-    labels = bank_index(network.labels)
-    ends = [labels[network.debtors], labels[network.creditors]]
-    index = pd.MultiIndex.from_arrays(ends, names=["debtor", "creditor"])
-    table = pd.DataFrame({"amount": network.amounts}, index=index)
+    table = pd.DataFrame({"amount": network.amounts}, index=claim_index(network))
     if network.ranks.any():
         table["rank"] = network.ranks
     return Answer(
@@ -56,12 +50,11 @@ def answer_estimate(network: Network) -> Answer:
     )
 
 
-def _named(network: Network, shock: Shock) -> str:
-    return in_words(terms_of(network, to_clear=False), shock)
-
-
 def _cleared(found: Explanation, shock: Shock) -> Answer:
-    shown: list[Any] = [f"Shock: {_named(found.least.network, shock)}.", summaries.outcome(found)]
+    shown: list[Any] = [
+        f"Shock: {shock_in_words(found.least.network, shock)}.",
+        summaries.outcome(found),
+    ]
     shown.append(summaries.failures(found))
     if "breach" in found.banks:
         shown.append(summaries.breaches(found))
@@ -125,90 +118,6 @@ def answer_explain(network: Network, shock: Shock, threshold: Any) -> Answer:
     return answer
 
 
-@contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "distributed"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs whole tracebacks
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: cannot reach {address} ({error})") from None
-    with client:
-        yield client
-
-
-def answer_simulate(
-    network: Network,
-    volatility: float,
-    correlation: float,
-    degrees_of_freedom: float | None = None,
-    scheduler: str | None = None,
-    **options: Any,
-) -> Answer:
-    """Statistics under log-normal or Student-t shocks."""
-    model = LogNormal(volatility=volatility, correlation=correlation)
-    if degrees_of_freedom is not None:
-        model = StudentT(
-            volatility=volatility, correlation=correlation, degrees_of_freedom=degrees_of_freedom
-        )
-    with _executor(scheduler) as executor:
-        run = simulate(network, model, executor=executor, **options)
-    data: dict[str, Any] = {
-        "probability_states_differ": run.probability_states_differ,
-        "near_ties": run.near_ties,
-        "vector_share": run.vector_share,
-        "sketch_error": run.least.sketch_error,
-    }
-    for state in BEST_FIRST:
-        s = getattr(run, state)
-        estimates = {
-            "mean_defaults": s.mean_defaults,
-            "mean_shortfall": s.mean_shortfall,
-            "quantile_99": s.quantile(0.99),
-            "expected_shortfall_99": s.expected_shortfall(0.99),
-        }
-        data[state] = {
-            **estimates,
-            **{f"{name}_error": value.standard_error for name, value in estimates.items()},
-            "worst_scenario": s.worst_scenario,
-            "worst_shortfall": s.worst_shortfall,
-            "default_counts": s.default_counts,
-            "default_probability": s.default_probability,
-        }
-    summary = (
-        f"{run.scenarios:,} scenarios of {model!r} with seed {run.seed}. "
-        f"The states differ in {percent(run.probability_states_differ, 3)} of them. Vector sweeps "
-        f"proved {percent(run.vector_share, 6)} of the states; near ties: {run.near_ties:,}."
-    )
-    shown = [summary, summaries.odds(run), summaries.weakest(run).head(10)]
-    return Answer(shown, data, {"banks": run.to_frame()}, {".npz": run.save})
-
-
-def _by_state(table: pd.DataFrame) -> dict[str, Any]:
-    """The columns that end in a state's name under that name, and the others as they are."""
-    data: dict[str, Any] = {state: {} for state in BEST_FIRST}
-    for name, column in table.reset_index().items():
-        stem, _, state = str(name).rpartition("_")
-        (data[state] if state in BEST_FIRST else data)[stem if state in BEST_FIRST else name] = (
-            column.tolist()
-        )
-    return data
-
-
-def _ties(table: pd.DataFrame, rows: str) -> list[str]:
-    """A line on near ties, since not every row is shown."""
-    count = table["near_tie"].sum()
-    return (
-        [f"Near a tie for {count:,} of the {rows}: rounding could decide these."] if count else []
-    )
-
-
 def answer_sweep(network: Network, to: float, steps: int, **options: Any) -> Answer:
     """Defaults over a grid of shocks."""
     table = sweep(network, np.linspace(0, to, steps + 1), **options)
@@ -223,23 +132,19 @@ def answer_sweep(network: Network, to: float, steps: int, **options: Any) -> Ans
             f"{widest['defaults_greatest']} defaults against {widest['defaults_least']}."
         )
     shown = table.iloc[np.unique(np.linspace(0, steps, 21).round().astype(int))]
-    return Answer([shown, words, *_ties(table, "shocks")], _by_state(table), {"sweep": table})
+    return Answer([shown, words, *tie_lines(table, "shocks")], by_state(table), {"sweep": table})
 
 
 def answer_reverse(
     network: Network, bank: str | None, defaults: int | None, **options: Any
 ) -> Answer:
     """The smallest shock that does the harm."""
-    if bank is not None:
-        index = LabelIndex(network.labels)
-        if fault := index.unknown("--bank", [bank]):
-            raise InputError(fault)
-        bank = str(network.labels[index.place(bank)])
+    bank = bank_named(network, bank)
     table = reverse_stress(network, bank=bank, defaults=defaults, **options)
     target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
     flat = table.assign(failing=[", ".join(banks) for banks in table["failing"]])
     size = (
-        f"multiple of {_named(network, options['scenario'])}"
+        f"multiple of {shock_in_words(network, options['scenario'])}"
         if options["scenario"]
         else "loss on external assets"
     )
@@ -257,7 +162,7 @@ def answer_systemic(network: Network, shock: Shock) -> Answer:
     table = rank_systemic(network, shock=shock)
     words = "What follows if a bank loses all its external assets; only other banks are counted:"
     shown = table.drop(columns=[f"shortfall_{state}" for state in BEST_FIRST])
-    return Answer([words, shown, *_ties(table, "banks")], _by_state(table), {"systemic": table})
+    return Answer([words, shown, *tie_lines(table, "banks")], by_state(table), {"systemic": table})
 
 
 def answer_rescue(network: Network, shock: Shock, threshold: Any) -> Answer:
@@ -273,19 +178,19 @@ def answer_rescue(network: Network, shock: Shock, threshold: Any) -> Answer:
         after = solution_of(getattr(plans, state).after)
         data[state]["breaches"] = threshold.breached(after.books, after.assets).sum()
     goal = f"no default, and no bank below {threshold.words}," if threshold else "no default"
-    words = f"Cash that leaves {goal} after a shock of {_named(network, shock)}:"
+    words = f"Cash that leaves {goal} after a shock of {shock_in_words(network, shock)}:"
     shown = [words, summaries.bill(plans), summaries.injections(plans)]
     return Answer(shown, data, {"rescue": plans.to_frame()})
 
 
-def answer_ensemble(network: Network, **options: Any) -> Answer:
+def answer_ensemble(network: Network, sampler: Any, **options: Any) -> Answer:
     """The spread over random networks."""
-    found = ensemble(network, **options)
-    words = f"Over {len(found.draws):,} random sparse networks with the same totals:"
+    found = ensemble(network, method=sampler, **options)
+    words = f"Over {len(found.draws):,} random networks ({sampler}) with the same totals:"
+    mixing = [str(found.mixing)] if found.mixing else []
+    data = by_state(found.draws) | ({"mixing": found.mixing._asdict()} if found.mixing else {})
     tables = {"draws": found.draws, "spread": found.spread, "banks": found.banks}
-    return Answer(
-        [words, found.spread, *_ties(found.draws, "networks")], _by_state(found.draws), tables
-    )
+    return Answer([words, found.spread, *mixing, *tie_lines(found.draws, "networks")], data, tables)
 
 
 def answer_compare(
@@ -306,7 +211,7 @@ def answer_compare(
         shocks: dict[Any, Any] = {percent(share): share for share in shock}
         for path in scenario or [None] * bool(loss):
             found = inputs.scenario(0, loss, path)
-            shocks[path or _named(inputs.network, found)] = found
+            shocks[path or shock_in_words(inputs.network, found)] = found
         tables.append(
             compare(
                 inputs.network, shocks or 0, threshold=threshold and inputs.threshold(threshold)
@@ -315,7 +220,7 @@ def answer_compare(
     names = [terms_of(first.network).sources[0], *date]
     table = pd.concat(tables, keys=names, names=["date"]) if date else tables[0]
     shown = table.filter(regex="^(direct_loss|defaults|breaches|shortfall|near_tie)")
-    return Answer([shown], _by_state(table), {"compare": table})
+    return Answer([shown], by_state(table), {"compare": table})
 
 
 def answer_value(network: Network, **options: Any) -> Answer:
@@ -330,10 +235,10 @@ def answer_value(network: Network, **options: Any) -> Answer:
     table = pd.DataFrame(columns | {"near_tie": tied}, bank_index(network.labels))
     words = (
         "Equity, and the value of a claim on each bank, after a shock of "
-        f"{_named(network, options['shock'])}:"
+        f"{shock_in_words(network, options['shock'])}:"
     )
     shown = table.sort_values("claim_value_greatest", kind="stable")
-    return Answer([words, shown, *_ties(table, "banks")], _by_state(table), {"value": table})
+    return Answer([words, shown, *tie_lines(table, "banks")], by_state(table), {"value": table})
 
 
 def answer_report(

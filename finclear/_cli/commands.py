@@ -36,7 +36,9 @@ class _Group(click.Group):
 
 
 def _answer(name: str, *args: Any, **own: Any) -> Answer:
-    answer: Answer = getattr(import_module(".answers", __package__), f"answer_{name}")(*args, **own)
+    """The answer of a subcommand, from a module that is imported only now."""
+    module = ".risk" if name in ("simulate", "tail", "sensitivities", "attribute") else ".answers"
+    answer: Answer = getattr(import_module(module, __package__), f"answer_{name}")(*args, **own)
     return answer
 
 
@@ -112,10 +114,16 @@ def explain(network: Any, **own: Any) -> Answer:
 @cli.command()
 @on_network(*TABLE_SUFFIXES, ".json", ".npz")
 @options.random_shocks(10_000, None, 0)
-@click.option("--degrees-of-freedom", type=float, help="Give the shocks Student-t tails.")
-@click.option("--threads", type=click.IntRange(1), help="[default: one a processor]")
+@options.tails_and_threads
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
+@click.option("--totals", metavar="FILE", help="Write each scenario's totals (.csv, .parquet).")
+@click.option(
+    "--contributions",
+    type=Share(),
+    metavar="LEVEL",
+    help="Split the expected shortfall at this level, such as 99%.",
+)
 def simulate(network: Any, **own: Any) -> Answer:
     """Clear many random scenarios, and give their statistics."""
     return _answer("simulate", network, **own)
@@ -171,8 +179,19 @@ def rescue(network: Any, **own: Any) -> Answer:
 @click.option("--draws", type=click.IntRange(1, 10**6), default=50, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--links-per-bank", type=click.IntRange(2, 1000), default=2, show_default=True)
+@click.option(
+    "--method",
+    "sampler",
+    type=click.Choice(["sparse", "gibbs"]),
+    default="sparse",
+    show_default=True,
+)
+@click.option("--density", type=Share(), help="For gibbs: the chance that a claim exists.")
+@click.option(
+    "--rate", type=float, help="For gibbs: of a claim's exponential amount.  [default: fitted]"
+)
 def ensemble(network: Any, **own: Any) -> Answer:
-    """Clear random sparse networks with the same totals."""
+    """Clear random networks with the same totals."""
     return _answer("ensemble", network, **own)
 
 
@@ -202,6 +221,53 @@ def compare(inputs: Any, read: Any, **own: Any) -> Answer:
 def value(network: Any, **own: Any) -> Answer:
     """Value the claims on weak banks before they fall due."""
     return _answer("value", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.random_shocks(None, None, 0)
+@options.tails_and_threads
+@click.option(
+    "--failure-probability", type=Share(), help="That a bank also loses all its external assets."
+)
+@click.option("--defaults", type=click.IntRange(0), help="The event: at least so many defaults.")
+@click.option("--shortfall", type=float, help="Or at least this shortfall.")
+@click.option("--bank", help="Or this bank's default.")
+@click.option("--relative-error", type=Share(), default="2%", show_default=True)
+@click.option("--max-clearings", type=click.IntRange(10), default=10**7, show_default=True)
+def tail(network: Any, **own: Any) -> Answer:
+    """Estimate the chance of a rare event, and find a typical scenario of it."""
+    return _answer("tail", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+@options.total
+@click.option("--by", type=click.Choice(["bank", "claim"]), default="bank", show_default=True)
+def sensitivities(network: Any, **own: Any) -> Answer:
+    """Differentiate the shortfall in each bank's external assets, or in each claim."""
+    return _answer("sensitivities", network, **own)
+
+
+@cli.command()
+@on_network()
+@options.shock()
+@options.total
+@click.option(
+    "--method",
+    "attribution",
+    type=click.Choice(["shapley", "aumann_shapley"]),
+    default="shapley",
+    show_default=True,
+)
+@click.option(
+    "--orders", type=click.IntRange(4), help="Sample this many orders.  [default: by size]"
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+def attribute(network: Any, **own: Any) -> Answer:
+    """Say whose losses caused the shortfall."""
+    return _answer("attribute", network, **own)
 
 
 @cli.command()

@@ -131,21 +131,32 @@ threshold = click.option(
 
 
 def random_shocks(
-    scenarios: int, volatility: float | None, correlation: float
+    scenarios: int | None, volatility: float | None, correlation: float
 ) -> Callable[[Command], Command]:
     """The options of the log-normal shock model, with these defaults."""
     option = functools.partial(click.option, show_default=True)
     spread: dict[str, Any] = {"required": True} if volatility is None else {"default": volatility}
+    count = option(
+        "--scenarios", type=click.IntRange(1), default=scenarios, help="Number of scenarios."
+    )
     return stack(
-        option(
-            "--scenarios", type=click.IntRange(1), default=scenarios, help="Number of scenarios."
-        ),
+        *([count] if scenarios else []),
         option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same result."),
         option("--volatility", type=Share(10), help="Of external assets, as 2% or 0.02.", **spread),
         option("--correlation", type=Share(), default=correlation, help="Between banks' shocks."),
     )
 
 
+tails_and_threads = stack(
+    click.option("--degrees-of-freedom", type=float, help="Give the shocks Student-t tails."),
+    click.option("--threads", type=click.IntRange(1), help="[default: one a processor]"),
+)
+total = click.option(
+    "--of",
+    type=click.Choice(["shortfall", "outside_shortfall"]),
+    default="shortfall",
+    show_default=True,
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
 
 # Those that are not given keep the defaults of `Network.from_balance_sheets`.

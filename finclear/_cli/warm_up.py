@@ -44,6 +44,10 @@ def _stress(net: fc.Network) -> None:
 
 def _rarer_jobs() -> None:
     fc.ensemble(demo_network(), draws=1)
+    fc.ensemble(demo_network(), draws=1, method="gibbs", density=0.5)
+    fc.sensitivities(demo_network().replace(rule="talmud"), "least", shock=0.09).claims.sum()
+    fc.sweep(demo_network().replace(fire_sales=fc.FireSales(np.ones(12), impact=0.1)), [0.1] * 4)
+    fc.Network.from_matrix(np.zeros((2, 2)), rows="debtors", external_assets=0)
     chain = np.arange(30)
     fc.explain(fc.Network.from_edges(chain[:-1], chain[1:], np.ones(29), external_assets=0 * chain))
     ring = fc.Network.from_edges([0, 1, 1], [1, 0, 2], [1, 1, 1], external_assets=[0.5, 0, 0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.types import Array
 from .equations import FLOATS, ROUNDOFF, amount_to_sell, price_of
-from .jit import leaf
+from .jit import inline, leaf
 from .lanes import Plan, Work, converge, judge, push, read_lanes, write_lanes
 from .margins import DEFICIT_ROUNDINGS
 from .sweeps import Vector
@@ -29,9 +29,11 @@ from .vector import (
     where_less,
 )
 
+GROUP = 4  # markets whose prices, or sales, are kept in registers together
 _PRICE_ERROR = 1e-9  # the most that a price may be off
 # These steer the iteration and prove nothing.
 _STEPS, _TRIES = 2000, 12
+_EAGER = 6  # steps that each get a sweep of the payments; later, every other does
 _PRICE_GOAL, _SHARE_GOAL = 1e-11, 2e-12
 _PAD = 2e-12  # by which a price limit is put beyond what it needs
 _NUDGE = 0.003  # of the usual nudge, since a leverage rule magnifies it
@@ -40,8 +42,9 @@ _NUDGE = 0.003  # of the usual nudge, since a leverage rule magnifies it
 class Market(NamedTuple):
     """Banks are in sweep order."""
 
-    holdings: Array
+    holdings: Array  # (groups of markets, banks, GROUP); markets are padded to whole groups
     held: Array
+    noise: Array  # of a bank's assets
     rule: Array  # a row a bank, for `amount_to_sell`
     impact: Array
     curve: int
@@ -63,14 +66,34 @@ class Sales(NamedTuple):
 @leaf
 def _mark(market: Market, sales: Sales, prices: Array, side: float, cash: Array) -> None:
     """Overwrite `cash` with external assets at `prices`, rounded towards `side`."""
-    slip = side * ROUNDOFF * (len(prices) + DEFICIT_ROUNDINGS)
+    slip, zero = side * ROUNDOFF * (len(prices) + DEFICIT_ROUNDINGS), full_like(cash, 0.0)
+    for group in range(len(market.holdings)):
+        held, k = market.holdings[group], GROUP * group
+        p, q, r, s = load(prices, k), load(prices, k + 1), load(prices, k + 2), load(prices, k + 3)
+        for bank in range(np.uint64(len(cash))):
+            left = fma(held[bank, 0], p, load(sales.marketable, bank) if group else zero)
+            right = fma(held[bank, 2], r, held[bank, 3] * s)
+            store(sales.marketable, bank, fma(held[bank, 1], q, left) + right)
     for bank in range(np.uint64(len(cash))):
-        value = full_like(cash, 0.0)
-        for k in range(np.uint64(len(prices))):
-            value = fma(market.holdings[bank, k], load(prices, k), value)
-        own, scale = load(sales.external, bank), load(sales.scale, bank)
+        own, scale, value = (
+            load(sales.external, bank),
+            load(sales.scale, bank),
+            load(sales.marketable, bank),
+        )
         store(sales.marketable, bank, value * scale)
-        store(cash, bank, maximum(fma(own, slip, own) + (value - market.held[bank]) * scale, 0.0))
+        store(cash, bank, maximum(fma(value - market.held[bank], scale, fma(own, slip, own)), 0.0))
+
+
+@inline
+def _add_up_sales(market: Market, sales: Sales, sold: Array) -> None:
+    for group in range(len(market.holdings)):
+        held, k = market.holdings[group], GROUP * group
+        p = q = r = s = full_like(sold, 0.0)
+        for bank in range(np.uint64(len(held))):
+            part = load(sales.fraction, bank) * load(sales.scale, bank)
+            p, q = fma(held[bank, 0], part, p), fma(held[bank, 1], part, q)
+            r, s = fma(held[bank, 2], part, r), fma(held[bank, 3], part, s)
+        store(sold, k, p), store(sold, k + 1, q), store(sold, k + 2, r), store(sold, k + 3, s)
 
 
 @leaf
@@ -79,21 +102,16 @@ def _respond(
 ) -> None:
     """Overwrite `sales.image` with the prices that follow, rounded towards `side`."""
     sold, tier, proof = sales.image, plan.fine, plan.proof
-    for k in range(len(sold)):
-        store(sold, k, full_like(sold, 0.0))
     for bank in range(np.uint64(len(cash))):
         own, loss, value = load(cash, bank), load(losses, bank), load(sales.marketable, bank)
-        slip = side * (ROUNDOFF * DEFICIT_ROUNDINGS / proof.scale[bank] + proof.noise[bank])
+        slip = side * (market.noise[bank])
         rule = (market.rule[bank, 0], market.rule[bank, 1], market.rule[bank, 2])
         amount = amount_to_sell(rule, own - loss + (proof.due[bank] + slip), value)
         amount = where_less(tier.threshold[bank], tier.offset[bank] - own + loss, np.inf, amount)
-        fraction = full_like(cash, 0.0)
-        if any_positive(amount):
-            fraction = minimum(maximum(amount, 0.0) / maximum(value, FLOATS.tiny), 1.0)
-            scaled = fraction * load(sales.scale, bank)
-            for k in range(np.uint64(len(sold))):
-                store(sold, k, fma(market.holdings[bank, k], scaled, load(sold, k)))
-        store(sales.fraction, bank, fraction)
+        store(
+            sales.fraction, bank, minimum(maximum(amount, 0.0) / maximum(value, FLOATS.tiny), 1.0)
+        )
+    _add_up_sales(market, sales, sold)
     slip = 1 - side * ROUNDOFF * (len(cash) + DEFICIT_ROUNDINGS)
     for k in range(len(sold)):
         amounts, impact = sold[k], market.impact[k]
@@ -109,11 +127,14 @@ def _approach(plan: Plan, work: Work, market: Market, sales: Sales) -> tuple[Vec
         store(sales.prices, k, full_like(cash, 0.0 if plan.up else 1.0))
     for s in range(plan.fine.slope.size):
         store(work.unpaid, s, full_like(cash, 1.0 if plan.up else 0.0))
-    for _ in range(_STEPS):
+    step, left = full_like(cash, 1.0), 0.0
+    for turn in range(_STEPS):
         _mark(market, sales, sales.prices, side, cash)
-        step, _ = converge(
-            plan.fine, cash, work.unpaid, work.losses, np.inf, 1, plan.up, work.lists
-        )
+        # Prices are the slow part, and older losses still lie on the right side.
+        if swept := turn < _EAGER or turn % 2 == 0:
+            step, _ = converge(
+                plan.fine, cash, work.unpaid, work.losses, np.inf, 1, plan.up, work.lists
+            )
         _respond(plan, market, sales, cash, work.losses, side)
         most = full_like(cash, 0.0)
         for k in range(len(sales.prices)):
@@ -121,8 +142,10 @@ def _approach(plan: Plan, work: Work, market: Market, sales: Sales) -> tuple[Vec
             store(sales.change, k, change)
             store(sales.prices, k, load(sales.image, k))
             most = maximum(most, change)
+        if not swept:
+            continue
         moved = largest(most)
-        left, before = moved / max(before - moved, 0.01 * moved, FLOATS.tiny), moved
+        left, before = 2 * moved / max(before - moved, 0.01 * moved, FLOATS.tiny), moved
         if moved * (1 + left) <= _PRICE_GOAL and largest(step) <= _SHARE_GOAL:
             break
     return step, left
@@ -196,5 +219,5 @@ def clear_with_sales(
         write_lanes(plan, work.losses, picked[block], out.assets, work.starts)
         for lane in range(DOUBLES):
             out.residual[picked[block, lane]] = work.verdict[0, lane]
-            for k in range(len(sales.prices)):
+            for k in range(out.prices.shape[1]):
                 out.prices[picked[block, lane], k] = sales.prices[k, lane]

@@ -206,6 +206,15 @@ class Markets:
         check_range(np.maximum(found, 0), "the price from curve", where, 0, 1)
         return np.maximum(found, 0).reshape(sold.shape)
 
+    def slopes(self, sold: Array) -> Array:
+        """The derivative of each price in the amount `sold`; zero where nothing is.
+
+        It is a central difference, right to about 1e-10, since the curve may be the user's.
+        """
+        step = 1e-5 * sold
+        fall = self.prices(sold + step) - self.prices(sold - step)
+        return np.asarray(fall / np.where(sold > 0, 2 * step, 1))
+
     def samples(self) -> Array:
         """Prices from no sales to the sale of everything, in rows."""
         return self.prices(np.outer(np.linspace(0, 1, _SAMPLES), self.holdings.sum(axis=0)))

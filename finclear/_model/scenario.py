@@ -2,6 +2,7 @@
 
 import copy
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -13,7 +14,6 @@ from .._base.banks import Banks, is_labelled, is_pandas
 from .._base.checks import LARGEST, as_array, check_range, listing, one_number
 from .._base.errors import InputError
 from .._base.exact import publish, rational, rationals
-from .._base.spelling import argument
 from .._base.types import Array, Label, PerBank
 from .._kernels.equations import FLOATS
 from .._present.tables import ShownAsTable
@@ -205,8 +205,11 @@ def losses_of(terms: Terms, shock: Any, external: Array | None = None) -> Losses
     """`shock`, checked against the external assets: by default, those of the network."""
     share, money = np.zeros((2, len(terms.banks)))
     if not isinstance(shock, Scenario):
-        share = _shares(terms, shock, argument("shock"), f"It must be between 0 and 1. {_MONEY}")
-        check_range(share, "shock", terms.banks.of, 0, 1)
+        try:
+            share = terms.per_real_bank(shock, "shock", 0, high=1)
+        except InputError as error:
+            hint = f". {_MONEY}" if re.search(r"between 0 and 1; got \d", str(error)) else ""
+            raise InputError(f"{error}{hint}") from None
     for kind, values, rate, multiple in shock._parts if isinstance(shock, Scenario) else ():
         if kind == "share":
             share = share + multiple * _shares(terms, values, kind, _MONEY)

@@ -65,6 +65,7 @@ class Terms:
     notes: tuple[str, ...] = ()
     rest_of_world: int | None = None  # a bank that only balances the totals, and is never shocked
     estimated: bool = False  # the claims were not given
+    known: Any = None  # the claims that an estimate had to respect
     lacks: str = ""  # why it cannot be cleared, if only capital and claims are known
     derived: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False, repr=False)
 

@@ -1,11 +1,12 @@
 """The result of a simulation."""
 
 import copy
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .._base.checks import whole
+from .._base.checks import one_of, whole
 from .._base.errors import InputError
-from .._base.types import Array, FileName, State
+from .._base.types import STATES, Array, FileName, State
 from .._model.terms import Terms
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable
@@ -15,7 +16,8 @@ from .._solve.result import Clearing
 from . import store
 from .errors import Estimate, chance_and_error
 from .job import Job, Shocks, own_scenarios
-from .statistics import Statistics
+from .statistics import Statistics, tail_of
+from .stream import SimulatedBatch, contributions, replayed
 from .vouch import check_stream, same_network, same_shocks
 
 if TYPE_CHECKING:
@@ -96,15 +98,10 @@ class Simulation(ShownAsTable):
         >>> run.external_assets(run.least.worst_scenario).round()
         array([7., 0.])
         """
-        if self._job is None:
-            raise InputError(
-                "to replay a loaded simulation, pass network= to Simulation.load, "
-                "and shocks= if they were an array or a callable"
-            )
-        scenario = whole(scenario, "scenario")
+        job, scenario = self._replayable(), whole(scenario, "scenario")
         if scenario >= self.scenarios:
             raise InputError(f"scenario must be below {self.scenarios}; got {scenario}")
-        return self._job.scenario(scenario, self._rows)
+        return job.scenario(scenario, self._rows)
 
     def replay(self, scenario: int, state: State, *, exact: bool = False) -> Clearing:
         """Clear one scenario again, in full.
@@ -135,8 +132,68 @@ class Simulation(ShownAsTable):
         <Clearing, least state of 2 banks: 1 in default>
         """
         external = self.external_assets(scenario)
-        assert self._job is not None
-        return clear(Network(self._job.terms), state, external, exact=exact)
+        return clear(Network(self._replayable().terms), state, external, exact=exact)
+
+    def _replayable(self) -> Job:
+        if self._job is None:
+            raise InputError(
+                "to replay a loaded simulation, pass network= to Simulation.load, "
+                "and shocks= if they were an array or a callable"
+            )
+        return self._job
+
+    def batches(self) -> Iterator[SimulatedBatch]:
+        """Go through every scenario's results, in order. Memory does not grow with their number.
+
+        Returns
+        -------
+        iterator of SimulatedBatch
+
+        Raises
+        ------
+        InputError
+            If the run was loaded without its network or its own shocks.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> sum(int((batch.least.recovery[:, 0] < 0.8).sum()) for batch in run.batches()) < 30
+        True
+        """
+        return replayed(self._replayable(), self._rows)
+
+    def tail_contributions(self, level: float, state: State) -> "pd.DataFrame":
+        """Split the expected shortfall among the banks. This goes through the scenarios again.
+
+        Parameters
+        ----------
+        level : float
+            Such as 0.99.
+        state : {"least", "greatest"}
+
+        Returns
+        -------
+        DataFrame
+            A row a bank: its `contribution`, which is its mean shortfall in the worst ``1 - level``
+            of scenarios, with its `standard_error` and its `share` of the total.
+
+        Raises
+        ------
+        InputError
+            For a bad argument, or if the run was loaded without its network or its own shocks.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.tail_contributions(0.99, "least")["contribution"].round(1).tolist()
+        [1.4, 0.0]
+        """
+        tail = tail_of(getattr(self, one_of(state, "state", STATES)), level)
+        return contributions(self._replayable(), self._rows, state, tail)
 
     def save(self, path: FileName) -> None:
         """Write the results and their settings, but not the network, to one file.

@@ -1,7 +1,7 @@
 """The statistics of one state, read from a simulation's totals."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -283,3 +283,24 @@ def chance_of_shortfall(statistics: Statistics, at_least: float) -> Estimate:
     """The chance of such a shortfall, to within the bins of the histogram."""
     reached = statistics._values * statistics._stored.debts >= at_least
     return Estimate(*chance_and_error(statistics._counts[reached].sum(), statistics._count))
+
+
+class Tail(NamedTuple):
+    """The scenarios that make up an expected shortfall, by the bins of the histogram."""
+
+    size: float  # their number
+    edge: int  # all above this bin belong to them
+    part: float  # and this part of those in it
+    low: int  # the bins from here to `high` are near the edge
+    high: int
+
+
+def tail_of(statistics: Statistics, level: float) -> Tail:
+    """The worst ``1 - level`` of the scenarios."""
+    statistics.expected_shortfall(level)  # which checks `level`, and warns of a thin tail
+    bins, counts = statistics._stored.tally.bins, statistics._counts
+    bins, size = bins[bins // BINS == statistics._state] % BINS, (1 - level) * statistics._count
+    ranks = np.clip(statistics._count * (1 - 1e-14) - size * np.array([1.2, 1, 0.8]), 1, None)
+    low, edge, high = np.searchsorted(counts.cumsum(), ranks)
+    part = (size - counts[edge + 1 :].sum()) / counts[edge]
+    return Tail(size, int(bins[edge]), float(np.clip(part, 0, 1)), int(bins[low]), int(bins[high]))

@@ -2,12 +2,13 @@
 
 import errno
 import io
+import json
 import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 TABLE_VERSION = 1  # of exported tables and of the JSON output
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
+STREAM_SUFFIXES = (".csv", ".parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -126,3 +128,25 @@ def write_tables(path: Any, tables: Mapping[str, "pd.DataFrame"]) -> None:
         else:
             first.attrs["finclear_format_version"] = TABLE_VERSION
             first.rename(columns=str).to_parquet(file, index=False)
+
+
+def write_stream(path: Any, parts: Iterable["pd.DataFrame"]) -> None:
+    """Write tables of numbers one below the other, to CSV or Parquet, holding one at a time."""
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    kind = (
+        csv.CSVWriter
+        if check_writable(path, STREAM_SUFFIXES).suffix.lower() == ".csv"
+        else parquet.ParquetWriter
+    )
+    with atomic(path) as file, ExitStack() as stack:
+        writer = None
+        for part in parts:
+            flat = part.reset_index()
+            flat.attrs["finclear_format_version"] = TABLE_VERSION
+            table = pa.Table.from_pandas(flat, preserve_index=False)
+            version = {b"PANDAS_ATTRS": json.dumps(flat.attrs).encode()}
+            table = table.replace_schema_metadata(table.schema.metadata | version)
+            writer = writer or stack.enter_context(kind(file, table.schema))
+            writer.write_table(table)

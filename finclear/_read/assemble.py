@@ -1,5 +1,6 @@
 """From balance sheets, and claims if there are any, to a network."""
 
+import copy
 import dataclasses
 import gc
 import os
@@ -30,7 +31,7 @@ from .reading import MISSING, NEGATIVE, Reading
 from .sheets import BankTable
 from .sources import Sources, read_table, sheets_from_keywords
 
-_ESTIMATOR = ("method", "prior", "known", "seed", "links_per_bank")
+_ESTIMATOR = ("method", "prior", "known", "seed", "links_per_bank", "density", "rate")
 _CHOICES = {
     "rows": ("debtors", "creditors"),
     "decimal": (".", ","),
@@ -107,9 +108,11 @@ def _estimated(
     inside, banks = reconcile.balanced(sheets, balance, reading), sheets.banks
     if inside[INTERBANK[0]].size > len(banks):
         banks = Banks([*banks.labels, reconcile.REST_OF_WORLD])
-    claims = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
+    claims, mixing = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
     method = options.get("method", METHODS[0]).replace("_", " ")
     reading.note(f"The claims are estimated from the interbank totals (method: {method}).")
+    if mixing and mixing.mixed:
+        reading.note(str(mixing))
     return banks, inside, claims
 
 
@@ -256,6 +259,7 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
         sources=tuple(Path(file).name for file in files if isinstance(file, str | os.PathLike)),
         rest_of_world=len(banks) - 1 if added else None,
         estimated=estimated,
+        known=copy.deepcopy(estimator.get("known")),
         lacks=lacks,
     )
     if added and "minimum_capital" in given:

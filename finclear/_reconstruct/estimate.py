@@ -1,7 +1,7 @@
 """Estimating who owes whom from each bank's interbank totals."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from .._base.banks import Banks, is_pandas
 from .._base.checks import LARGEST, as_floats, check_range, one_of, whole
 from .._base.errors import InputError
 from .._base.exact import Numbers
-from .._base.spelling import advice
+from .._base.spelling import advice, argument
 from .._base.types import Array, Label, PerBank
 from .._kernels.jit import quickest
 from .._kernels.trees import Links, random_tree
@@ -19,15 +19,16 @@ from .._model.claims import ClaimList, claim_list
 from .._model.forms import Claims, FactoredClaims
 from .._model.matrices import aligned_matrix, matrix_claims
 from .._present.text import in_full
+from . import gibbs
 from .factors import entropy_factors
 from .fitting import scale_to_margins
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Method: TypeAlias = Literal["maximum_entropy", "minimum_density", "sparse"]
+Method: TypeAlias = Literal["maximum_entropy", "minimum_density", "sparse", "gibbs"]
 PerPair: TypeAlias = ArrayLike | Mapping[tuple[Any, Any], float]  # debtors in rows, or first
-METHODS = ("maximum_entropy", "minimum_density", "sparse")
+METHODS = ("maximum_entropy", "minimum_density", "sparse", "gibbs")
 MOST_BANKS = 7000  # of a matrix, whose n * (n - 1) claims then take about 7 GiB to simulate
 _MOST_SPARSE = 100_000  # banks; the time to draw a tree grows with their square
 BALANCED = 1e-9  # two sums this close, relatively, are the same
@@ -140,6 +141,31 @@ def _sparse(debts: Array, claims: Array, method: str, seed: Any, links_per_bank:
     return ClaimList(pairs // n, pairs % n, summed, np.zeros(pairs.size), n)
 
 
+def gibbs_sampler(
+    banks: Banks, debts: Array, claims: Array, known: Any, density: Any, rate: Any, seed: Any
+) -> gibbs.Sampler:
+    """A settled chain of networks with these totals. It starts from maximum entropy."""
+    _check_bank_count(len(banks), gibbs.MOST_BANKS, "by gibbs")
+    start = _as_matrix(estimate(banks, debts, claims, known=known).claims, len(banks))
+    fixed = (
+        np.full(start.shape, np.nan) if known is None else _square(known, banks, "known", np.nan)
+    )
+    np.fill_diagonal(fixed, 0)
+    return gibbs.Sampler(start, fixed, density, rate, seed)
+
+
+def as_claims(banks: Banks, matrix: Array) -> ClaimList:
+    """The entries of `matrix` that are not zero."""
+    return claim_list(banks, *matrix_claims(matrix, "debtors", banks, "the estimate"))
+
+
+class Estimated(NamedTuple):
+    """Claims, and for the method gibbs how well its chain mixed."""
+
+    claims: Claims
+    mixing: gibbs.Mixing | None = None
+
+
 def estimate(
     banks: Banks,
     debts: Array,
@@ -150,12 +176,21 @@ def estimate(
     known: Any = None,
     seed: Any = 0,
     links_per_bank: int = 2,
-) -> Claims:
+    density: Any = None,
+    rate: Any = None,
+) -> Estimated:
     """Claims by which each bank owes its `debts` and is owed its `claims`."""
     one_of(method, "method", METHODS)
     _check_totals(banks, debts, claims)
+    if method == "gibbs":
+        if prior is not None:
+            raise InputError("prior is for maximum entropy, not for method 'gibbs'")
+        sampler = gibbs_sampler(banks, debts, claims, known, density, rate, seed)
+        return Estimated(as_claims(banks, sampler.draw()), sampler.mixing())
+    if density is not None or rate is not None:
+        raise InputError(f"{argument('density')} and {argument('rate')} are for the method gibbs")
     if not debts.any():
-        return claim_list(banks, np.zeros(0, np.int64), np.zeros(0, np.int64), [])
+        return Estimated(claim_list(banks, np.zeros(0, np.int64), np.zeros(0, np.int64), []))
     debts, claims, plain = (
         debts.copy(),
         claims * (debts.sum() / claims.sum()),
@@ -163,17 +198,17 @@ def estimate(
     )
     if method == "maximum_entropy":
         if plain and (factors := entropy_factors(debts, claims, BALANCED)):
-            return factors
+            return Estimated(factors)
         how = "where one bank is party to all" if plain else "with prior or known"
         _check_bank_count(len(banks), MOST_BANKS, how)
         matrix = _maximum_entropy(banks, debts, claims, prior, known)
-        return claim_list(banks, *matrix_claims(matrix, "debtors", banks, "the estimate"))
+        return Estimated(as_claims(banks, matrix))
     if not plain:
         raise InputError(f"prior and known are for maximum entropy, not for method {method!r}")
     _check_bank_count(
         len(banks), _MOST_SPARSE if method == "sparse" else MOST_BANKS, f"by {method}"
     )
-    return _sparse(debts, claims, method, seed, links_per_bank)
+    return Estimated(_sparse(debts, claims, method, seed, links_per_bank))
 
 
 def _as_matrix(claims: Claims, count: int) -> Array:
@@ -194,6 +229,8 @@ def estimate_claims(
     seed: int = 0,
     links_per_bank: int = 2,
     labels: Iterable[Label] | None = None,
+    density: float | None = None,
+    rate: float | None = None,
 ) -> "pd.DataFrame":
     """Estimate who owes whom from what each bank owes to, and is owed by, all the others.
 
@@ -201,24 +238,29 @@ def estimate_claims(
     ----------
     interbank_liabilities, interbank_assets : per bank
         They must add up to the same sum, within a relative 1e-9.
-    method : {"maximum_entropy", "minimum_density", "sparse"}
+    method : {"maximum_entropy", "minimum_density", "sparse", "gibbs"}
         Spread the claims as evenly as the totals allow; use as few links as a seeded search
-        finds, pairing small banks with large ones (after Anand, Craig and von Peter, 2015); or
-        draw a random network with about `links_per_bank` claims a bank.
+        finds, pairing small banks with large ones (after Anand, Craig and von Peter, 2015);
+        draw a random network with about `links_per_bank` claims a bank; or draw one from the law
+        that `density` and `rate` state.
     prior, known : matrix with debtors in rows, or mapping by (debtor, creditor), optional
         For maximum entropy: relative weights (1 where not given; 0 rules a claim out), and
-        claims that are known (NaN where not).
+        claims that are known (NaN where not). The latter hold for ``"gibbs"`` too.
     seed : int
-        Of the two random methods.
+        Of the random methods.
     links_per_bank : int
         For ``"sparse"``.
     labels : sequence, optional
         The banks. By default, the labels of the totals, or 0..n-1.
+    density, rate : float, optional
+        For ``"gibbs"``: each claim exists with the probability `density`, and its amount is
+        exponential with `rate`, given the totals. By default the rate fits the observed total.
 
     Returns
     -------
     DataFrame
-        Debtors in rows, creditors in columns.
+        Debtors in rows, creditors in columns. After ``"gibbs"``, ``attrs["mixing"]`` says how well
+        the chain mixed, and a warning says if it did not.
 
     Raises
     ------
@@ -227,7 +269,8 @@ def estimate_claims(
 
     References
     ----------
-    Upper and Worms (2004) for maximum entropy; Anand, Craig and von Peter (2015).
+    Upper and Worms (2004) for maximum entropy; Anand, Craig and von Peter (2015); Gandy and
+    Veraart (2017).
 
     Examples
     --------
@@ -243,7 +286,7 @@ def estimate_claims(
         labels = cast("pd.Series[float]", interbank_assets).index
     banks = Banks.infer(labels, interbank_liabilities, "interbank_liabilities")
     _check_bank_count(len(banks), MOST_BANKS, "as a matrix")
-    claims = estimate(
+    claims, mixing = estimate(
         banks,
         banks.numbers(interbank_liabilities, "interbank_liabilities").floats,
         banks.numbers(interbank_assets, "interbank_assets").floats,
@@ -252,8 +295,12 @@ def estimate_claims(
         known=known,
         seed=seed,
         links_per_bank=links_per_bank,
+        density=density,
+        rate=rate,
     )
     index, columns = (
         pd.Index(banks.labels, name=name, tupleize_cols=False) for name in ("debtor", "creditor")
     )
-    return pd.DataFrame(_as_matrix(claims, len(banks)), index, columns, copy=False)
+    table = pd.DataFrame(_as_matrix(claims, len(banks)), index, columns, copy=False)
+    table.attrs |= {"mixing": mixing._asdict()} if mixing else {}
+    return table

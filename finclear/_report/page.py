@@ -26,7 +26,16 @@ from .tables import SHOWN
 MOST_BANKS = 10_000  # the ranking clears the network once for each bank
 
 
-_PARTS = ("summary", "casualties", "doubts", "cliffs", "systemic", "rescues", "assumptions")
+_PARTS = (
+    "summary",
+    "casualties",
+    "drivers",
+    "doubts",
+    "cliffs",
+    "systemic",
+    "rescues",
+    "assumptions",
+)
 
 
 def check_size(net: Network) -> None:

@@ -12,17 +12,18 @@ import pandas as pd
 from .. import plots
 from .._base.errors import InputWarning
 from .._base.fields import RULES
-from .._base.types import BEST_FIRST, Array
+from .._base.types import BEST_FIRST, CASES, Array, State
 from .._kernels.equations import FLOATS
 from .._model.claims import ClaimList
 from .._model.scenario import Shock, in_words, losses_of
-from .._model.totals import books_of, claims_due
+from .._model.totals import books_of, claims_due, effort_of
 from .._montecarlo.errors import Estimate, Z
 from .._montecarlo.simulation import Simulation
 from .._montecarlo.statistics import chance_of_shortfall
 from .._network import Network, terms_of
 from .._present.text import percent
 from .._solve.result import solution_of
+from .._stress.attribution import attribute
 from .._stress.compare import headline
 from .._stress.ensemble import ensemble
 from .._stress.explain import explain, without_rounds
@@ -32,10 +33,21 @@ from .._stress.sweep import sweep
 from .._stress.systemic import rank_systemic
 from .._stress.thresholds import Threshold
 from .pictures import bars, picture
-from .tables import SHOWN, Table, amounts, counts, fixed, percents, with_error
+from .tables import (
+    SHOWN,
+    Table,
+    amounts,
+    counts,
+    decimals_for,
+    decimals_of_error,
+    fixed,
+    percents,
+    with_error,
+)
 
 _SURVIVORS = 10
 _ENSEMBLE_WORK = 30_000  # banks times draws
+_SHAPLEY_WORK, _FEW_BANKS = 2**24, 13  # numbers read; and banks whose subsets are all cleared
 _IMPACTS = (0, 0.5, 1, 2, 5, 10)
 _STEPS = {
     "before": "before the shock",
@@ -70,8 +82,10 @@ class Sections:
         self.size = float(shares[0]) if self.uniform else 1.0
         self.scenario: Any = None if self.uniform else self.shock
         lost = self.found.banks.filter(regex="^direct_loss|_loss_least").sum(axis=1)
-        self.banks = self.found.banks.assign(loss=lost).sort_values(
-            "loss", ascending=False, kind="stable"
+        self.banks = (
+            self.found.banks.assign(loss=lost)
+            .iloc[self.terms.real_banks]
+            .sort_values("loss", ascending=False, kind="stable")
         )
 
     def _variants(self, header: str, rows: dict[str, dict[str, Any]]) -> Table:
@@ -120,11 +134,7 @@ class Sections:
 
     def casualties(self) -> dict[str, Any]:
         """Who fails, who is in breach, and who comes closest."""
-        banks = self.banks.drop(
-            self.terms.banks.named(
-                [self.terms.rest_of_world] if self.terms.rest_of_world is not None else []
-            )
-        )
+        banks = self.banks
         failed, others = banks[banks["default"] != "no"], banks[banks["default"] == "no"]
         causes = [
             f"contagion, round {turn}" if cause == "contagion" else _CAUSES[cause]
@@ -149,6 +159,34 @@ class Sections:
             ),
             "deficits": bool(self.found.losses.loc[("from", "deficits before the shock"), "least"]),
         }
+
+    def drivers(self) -> dict[str, Any] | None:
+        """Whose losses cause the shortfall, if the scenario causes any."""
+        state: State = "greatest" if self.totals["shortfall_greatest"] else "least"
+        if not self.totals[f"shortfall_{state}"]:
+            return None
+        orders = int(np.clip(_SHAPLEY_WORK // (self.net.n_banks * effort_of(self.terms)), 4, 400))
+        orders = min(orders, 40) if self.terms.markets else orders
+        few = np.count_nonzero(self.banks["direct_loss"]) <= _FEW_BANKS
+        found = attribute(self.net, state, shock=self.shock, orders=None if few else orders, seed=0)
+        top = found[found["contribution"] > 0].nlargest(SHOWN, "contribution")
+        errors = top["standard_error"]
+        decimals = min(
+            decimals_for(top["contribution"]),
+            decimals_of_error(errors.max()) if errors.any() else 99,
+        )
+        table = (
+            Table()
+            .text("Bank", top.index)
+            .numbers("Contribution", [fixed(v, decimals) for v in top["contribution"]])
+        )
+        if errors.any():
+            table.numbers("Standard error", [fixed(error, decimals) for error in errors])
+        return (
+            {"table": table, "case": CASES[state].lower(), "sampled": errors.any()}
+            if len(top)
+            else None
+        )
 
     def _spread(self) -> tuple[Table, int]:
         draws = int(np.clip(_ENSEMBLE_WORK // self.net.n_banks, 5, 40))
@@ -194,11 +232,14 @@ class Sections:
         return found
 
     def _sizes(self, values: Any) -> list[str]:
-        return (
+        cells = (
             percents(values, 2)
             if self.uniform
             else [fixed(v, 2) + "×" * math.isfinite(v) for v in values]
         )
+        return [
+            "already" if value == 0 else cell for value, cell in zip(values, cells, strict=True)
+        ]
 
     def cliffs(self) -> dict[str, Any]:
         """How the outcome changes with the size of the shock."""
@@ -249,7 +290,7 @@ class Sections:
             "curve": picture(
                 lambda ax: plots.sweep(curve, ax=ax).axvline(self.size, color="k", lw=0.6)
             ),
-            "grid": picture(lambda ax: grid(ax=ax).set_title("")),
+            "grid": picture(lambda ax: grid(ax=ax).set_title(""), left=0.85),
         }
 
     def odds(self, run: Simulation) -> dict[str, Any]:
@@ -305,9 +346,16 @@ class Sections:
         keys = ["defaults_greatest", "defaults_least", "others_shortfall_greatest", "debt_rank"]
         top = rank_systemic(self.net).sort_values(keys, ascending=False, kind="stable").head(SHOWN)
         table = Table().text("Bank", top.index).of("Others' defaults", counts, top, "defaults")
-        return table.of("Others' shortfall", amounts, top, "others_shortfall").numbers(
-            "DebtRank", percents(top["debt_rank"])
+        alone = {bank: without_rounds(self.net, {bank: 1}).banks for bank in top.index}
+        lost = (
+            [
+                banks.drop([bank]).filter(like=f"_loss_{state}").sum().sum()
+                for bank, banks in alone.items()
+            ]
+            for state in BEST_FIRST
         )
+        table.by_state("Others' loss", amounts, lost)
+        return table.numbers("DebtRank", percents(top["debt_rank"]))
 
     def rescues(self) -> dict[str, Any]:
         """What it costs to prevent every default, and every breach."""

@@ -43,12 +43,17 @@ def counts(values: Any) -> list[str]:
     return [fixed(value, 0) for value in values]
 
 
+def decimals_of_error(error: float) -> int:
+    """The decimals at which a positive `error` shows as 3 to 30."""
+    return -math.floor(math.log10(error / 3))
+
+
 def with_error(estimate: Any, scale: float = 1, unit: str = "") -> str:
     """An estimate and its standard error, both rounded to where that error begins."""
     value, error = scale * float(estimate), scale * estimate.standard_error
     if error == 0:
         return amounts([value])[0] + unit
-    decimals = -math.floor(math.log10(error / 3))  # so the error shows as 3 to 30
+    decimals = decimals_of_error(error)
     return f"{fixed(value, decimals)}{unit} ± {fixed(error, decimals)}{unit}"
 
 

@@ -1,7 +1,7 @@
 """Shock models: random factors by which external assets are multiplied."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,18 @@ def _normals(rng: np.random.Generator, rows: int, columns: int) -> Array:
     return values[: rows * columns].reshape(rows, columns)
 
 
+class Law(NamedTuple):
+    """Any built-in model: a market shock from normal variables, and independent failures."""
+
+    common: Array  # each factor's loadings, times the volatility
+    own: Array  # the same for each bank's own noise
+    noisy: bool  # that noise is drawn
+    volatility: Array
+    freedom: float  # of Student's t; infinite for normal shocks
+    probability: Array  # of a failure
+    loss: Array
+
+
 class ShockModel:
     """What the built-in models share."""
 
@@ -100,6 +112,9 @@ class ShockModel:
         raise NotImplementedError
 
     def _sampler(self, banks: Banks) -> Sampler:
+        raise NotImplementedError
+
+    def _law(self, banks: Banks) -> Law:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -169,7 +184,7 @@ class LogNormal(ShockModel):
         """What each scenario's normals are multiplied by."""
         return np.ones(count)
 
-    def _sampler(self, banks: Banks) -> Sampler:
+    def _law(self, banks: Banks) -> Law:
         given, n = self._parameters(banks), len(banks)
         volatility = np.broadcast_to(given["volatility"], n)
         if "loadings" in given:
@@ -180,11 +195,13 @@ class LogNormal(ShockModel):
             common = _as_loadings(banks, given["correlation"])
         own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
         noisy = "loadings" in given or given["correlation"].ndim == 0
-        common, own, drift = (
-            np.ascontiguousarray(common.T * volatility),
-            own * volatility,
-            volatility**2 / 2,
-        )
+        freedom, none = float(given.get("degrees_of_freedom", np.inf)), np.zeros(n)
+        common = np.ascontiguousarray(common.T * volatility)
+        return Law(common, own * volatility, noisy, volatility, freedom, none, none)
+
+    def _sampler(self, banks: Banks) -> Sampler:
+        common, own, noisy, volatility, *_ = self._law(banks)
+        n, drift = len(banks), volatility**2 / 2
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             # A row a scenario, so that a longer run starts with the scenarios of a shorter one.
@@ -294,6 +311,13 @@ class BankFailures(ShockModel):
             else found
         )
 
+    def _law(self, banks: Banks) -> Law:
+        given, market = self._parameters(banks), self._background or LogNormal(volatility=0)
+        rates: dict[str, Any] = {
+            name: np.broadcast_to(given[name], len(banks)) for name in ("probability", "loss")
+        }
+        return market._law(banks)._replace(**rates)
+
     def _sampler(self, banks: Banks) -> Sampler:
         given = self._parameters(banks)
         market = self._background._sampler(banks) if self._background else None
@@ -334,3 +358,8 @@ def restore(description: dict[str, Any]) -> ShockModel | None:
 def sampler_of(model: ShockModel, banks: Banks) -> Sampler:
     """The function that draws the factors of `model` for `banks`."""
     return model._sampler(banks)
+
+
+def law_of(model: ShockModel, banks: Banks) -> Law:
+    """The distribution of the factors of `model` for `banks`."""
+    return model._law(banks)

@@ -9,8 +9,9 @@ from .._base.fields import CURVES
 from .._base.types import Array
 from .._kernels.equations import FLOATS
 from .._kernels.finite import Settled
-from .._kernels.fire_lanes import Market, Sales, Sold
+from .._kernels.fire_lanes import GROUP, Market, Sales, Sold
 from .._kernels.lanes import Plan
+from .._kernels.margins import deficit_noise
 from .._kernels.vector import DOUBLES
 from .._model.fire_sales import Markets
 from .._model.pro_rata import factored_form
@@ -110,16 +111,21 @@ def sales_plan(terms: Terms, state: str) -> tuple[Plan, Market] | None:
         plan = planner.build(state == "least", by_push=True)
         order, curve = np.argsort(plan.place), CURVES.index(markets.curve)
         rule = np.column_stack(markets.selling_rule(books_of(terms).debts))
-        return plan, Market(
-            markets.holdings[order], markets.held[order], rule[order], markets.impact, curve
+        padding = -len(markets.names) % GROUP
+        holdings = np.pad(markets.holdings[order], ((0, 0), (0, padding))).reshape(
+            order.size, -1, GROUP
         )
+        noise = deficit_noise(1 / plan.proof.scale) + plan.proof.noise
+        impact = np.pad(markets.impact, (0, padding))
+        grouped = np.ascontiguousarray(holdings.swapaxes(0, 1))
+        return plan, Market(grouped, markets.held[order], noise, rule[order], impact, curve)
 
     return terms.cached(("sales plan", state), build)
 
 
 def sales_work(market: Market) -> Sales:
     """Work arrays for one thread."""
-    banks, markets = market.holdings.shape
+    banks, markets = market.held.size, market.impact.size
     return Sales(
         *(aligned_zeros(np.float64, rows, DOUBLES) for rows in [banks] * 4 + [markets] * 4)
     )

@@ -107,7 +107,6 @@ def compare(
             rows[date, name] = headline(without_rounds(net, shock, line))
         except InputError as error:
             raise InputError(f"{f'{date}, ' * (date != '')}{name}: {error}") from None
-    table = pd.DataFrame(
-        list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["date", "scenario"])
-    )
+    index = pd.MultiIndex.from_tuples(list(rows), names=["date", "scenario"])
+    table = pd.DataFrame(list(rows.values()), index)
     return table if isinstance(networks, Mapping) else table.droplevel("date")

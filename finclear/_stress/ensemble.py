@@ -1,12 +1,14 @@
 """How much a result depends on the estimated network."""
 
 from dataclasses import dataclass, replace
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from .._base.checks import whole
+from .._base.checks import one_of, whole
 from .._base.errors import InputError
+from .._base.spelling import argument
 from .._base.types import BEST_FIRST
 from .._model.claims import ClaimList
 from .._model.scenario import Shock, shocked
@@ -14,7 +16,8 @@ from .._model.totals import claims_due, owed_to_banks
 from .._network import Network, terms_of
 from .._present.progress import track
 from .._present.tables import ShownAsTable, bank_index
-from .._reconstruct.estimate import estimate
+from .._reconstruct.estimate import PerPair, as_claims, estimate, gibbs_sampler
+from .._reconstruct.gibbs import Mixing
 from .._solve.single import solve_one
 
 
@@ -29,10 +32,13 @@ class Ensemble(ShownAsTable):
         and shortfall, and `near_tie`.
     banks : DataFrame
         The share of the networks in which each bank defaults, for each state.
+    mixing : Mixing or None
+        For the method gibbs, whose draws all come from one chain and so share its `seed`.
     """
 
     draws: pd.DataFrame
     banks: pd.DataFrame
+    mixing: Mixing | None = None
 
     @property
     def spread(self) -> pd.DataFrame:
@@ -49,9 +55,18 @@ class Ensemble(ShownAsTable):
 
 
 def ensemble(
-    net: Network, *, shock: Shock = 0, draws: int = 50, seed: int = 0, links_per_bank: int = 2
+    net: Network,
+    *,
+    shock: Shock = 0,
+    draws: int = 50,
+    seed: int = 0,
+    links_per_bank: int = 2,
+    method: Literal["sparse", "gibbs"] = "sparse",
+    density: float | None = None,
+    rate: float | None = None,
+    known: PerPair | None = None,
 ) -> Ensemble:
-    """Clear `draws` random sparse networks that have the same balance sheets as `net`.
+    """Clear `draws` random networks that have the same balance sheets as `net`.
 
     Maximum entropy spreads every loss thinly, and real networks are sparse. The spread of these
     results shows how much rests on that choice. The claims must be of one rank.
@@ -63,8 +78,8 @@ def ensemble(
         The share of its external assets that a bank loses.
     draws : int
     seed : int
-    links_per_bank : int
-        As for `estimate_claims`.
+    links_per_bank, method, density, rate, known
+        As for `estimate_claims`. The method gibbs keeps the claims known to `net` by default.
 
     Returns
     -------
@@ -87,14 +102,25 @@ def ensemble(
     if terms.rule.tables or (isinstance(terms.claims, ClaimList) and np.unique(net.ranks).size > 1):
         raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
     debts, claims = owed_to_banks(terms), claims_due(terms)
-    seeds = np.random.default_rng(whole(seed, "seed")).integers(
-        2**32, size=whole(draws, "draws", 1)
-    )
+    seed, draws, sampler = whole(seed, "seed"), whole(draws, "draws", 1), None
+    seeds = np.random.default_rng(seed).integers(2**32, size=draws).tolist()
+    if one_of(method, "method", ("sparse", "gibbs")) == "gibbs":
+        if links_per_bank != 2:
+            raise InputError(f"{argument('links_per_bank')} is for the sparse method")
+        known = terms.known if known is None else known
+        sampler, seeds = (
+            gibbs_sampler(terms.banks, debts, claims, known, density, rate, seed),
+            [seed] * draws,
+        )
+    options = {"links_per_bank": links_per_bank, "density": density, "rate": rate, "known": known}
     rows, failures = [], {state: np.zeros(n) for state in BEST_FIRST}
-    for own in track(seeds.tolist(), "Drawing networks"):
-        drawn = estimate(
-            terms.banks, debts, claims, method="sparse", seed=own, links_per_bank=links_per_bank
-        ).listed
+    for own in track(seeds, "Drawing networks"):
+        if sampler:
+            drawn = as_claims(terms.banks, sampler.draw())
+        else:
+            drawn = estimate(
+                terms.banks, debts, claims, method=method, seed=own, **cast(Any, options)
+            ).claims.listed
         drawn = replace(drawn, ranks=np.full(drawn.count, terms.claims.top_rank))
         row, redrawn = {"seed": own, "links": drawn.count}, replace(terms, claims=drawn)
         tied = False
@@ -106,4 +132,6 @@ def ensemble(
             tied |= bool(result.near_tie.any())
         rows.append(row | {"near_tie": tied})
     banks = pd.DataFrame(failures, index=bank_index(net.labels)) / len(rows)
-    return Ensemble(pd.DataFrame(rows).rename_axis("draw"), banks)
+    return Ensemble(
+        pd.DataFrame(rows).rename_axis("draw"), banks, sampler.mixing() if sampler else None
+    )

@@ -1,0 +1,59 @@
+"""What the subcommands' answers share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .._base.errors import InputError
+from .._base.types import BEST_FIRST
+from .._model.scenario import Shock, in_words
+from .._network import Network, terms_of
+from .._present.tables import bank_index
+from .._read.values import LabelIndex
+
+
+def by_state(table: pd.DataFrame) -> dict[str, Any]:
+    """The columns that end in a state's name under that name, and the others as they are."""
+    data: dict[str, Any] = {state: {} for state in BEST_FIRST}
+    for name, column in table.reset_index().items():
+        stem, _, state = str(name).rpartition("_")
+        (data[state] if state in BEST_FIRST else data)[stem if state in BEST_FIRST else name] = (
+            column.tolist()
+        )
+    return data
+
+
+def tie_lines(table: pd.DataFrame, rows: str) -> list[str]:
+    """A line on near ties, since not every row is shown."""
+    count = table["near_tie"].sum()
+    return (
+        [f"Near a tie for {count:,} of the {rows}: rounding could decide these."] if count else []
+    )
+
+
+def shock_in_words(network: Network, shock: Shock) -> str:
+    """`shock` in words."""
+    return in_words(terms_of(network, to_clear=False), shock)
+
+
+def bank_named(network: Network, bank: str | None) -> str | None:
+    """The label that --bank means, however it is spelled."""
+    if bank is None:
+        return None
+    index = LabelIndex(network.labels)
+    if fault := index.unknown("--bank", [bank]):
+        raise InputError(fault)
+    return str(network.labels[index.place(bank)])
+
+
+def side_by_side(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """The columns of each state's table, each ending in the state's name."""
+    return pd.concat([table.add_suffix(f"_{state}") for state, table in tables.items()], axis=1)
+
+
+def claim_index(network: Network) -> pd.MultiIndex:
+    """The index of a table with a row a claim."""
+    labels = bank_index(network.labels)
+    ends = [labels[network.debtors], labels[network.creditors]]
+    return pd.MultiIndex.from_arrays(ends, names=["debtor", "creditor"])

@@ -1,0 +1,155 @@
+"""Networks drawn from Gandy and Veraart's law, with a check on how well the chain mixed."""
+
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from .._base.checks import LARGEST, one_number, whole
+from .._base.errors import InputError, warn
+from .._base.spelling import argument
+from .._base.types import Array
+from .._kernels.gibbs import Chain, trace
+from .._kernels.jit import compiled
+from .._present.progress import task
+from .._present.tables import record_table
+
+MOST_BANKS = 1000
+_RECORDS = 160  # of a pilot run
+_PROBES = 3
+_ENOUGH = 40  # effective draws in the later half of a pilot, which has 80
+_MOST_STEPS = 2**21  # between two records of a pilot
+_RESIDUE = 1e-14  # of a bank's total: what rounding leaves where an entry was emptied
+
+
+class Mixing(NamedTuple):
+    """How well a chain mixed, by the worst of eight statistics of the matrix.
+
+    Attributes
+    ----------
+    effective_draws : float
+        How many independent draws the `draws` that were looked at are worth.
+    draws, steps : int
+        The `steps` are those between two draws.
+    mixed : bool
+    """
+
+    effective_draws: float
+    draws: int
+    steps: int
+    mixed: bool
+
+    def __str__(self) -> str:
+        verdict = "mixed well" if self.mixed else "did not mix well"
+        return (
+            f"The chain {verdict}: {self.draws:,} draws, {self.steps:,} steps apart, are worth "
+            f"{self.effective_draws:,.0f}."
+        )
+
+    def _repr_html_(self) -> str:
+        return str(record_table(**self._asdict()).to_html())
+
+
+def effective_draws(series: Array) -> float:
+    """The least effective size among the columns, by Geyer's initial positive sequence.
+
+    A drift counts as correlation, so a chain that has not yet settled scores low.
+    """
+    count, moving = len(series), series.std(axis=0) > 1e-9 * abs(series).max(axis=0)
+    off = (series - series.mean(axis=0))[:, moving]
+    if off.size == 0:
+        return float(count)
+    covariance = np.fft.irfft(abs(np.fft.rfft(off, 2 * count, axis=0)) ** 2, axis=0)[
+        : count - count % 2
+    ]
+    pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
+    times = 2 * (pairs * (pairs > 0).cumprod(axis=0)).sum(axis=0) - 1
+    return count / max(1.0, float(times.max()))
+
+
+def _to_pick(totals: Array) -> Array:
+    """Banks, the large ones more often: only a cycle among them can move their large claims."""
+    return np.arange(totals.size).repeat(
+        np.ceil(3 * totals.size * totals / totals.sum()).astype(int)
+    )
+
+
+class Sampler:
+    """A chain that starts from the matrix `start`. Entries of `fixed` that are not NaN stay."""
+
+    def __init__(self, start: Array, fixed: Array, density: Any, rate: Any, seed: Any) -> None:
+        if density is None:
+            raise InputError(f"the method gibbs needs a {argument('density')}")
+        density = float(one_number(density, "density", low=-LARGEST).floats)
+        if not 0 < density <= 1:
+            raise InputError(
+                f"{argument('density')} must be above 0 and at most 1; got {density!r}"
+            )
+        self._fixed, free = np.nan_to_num(fixed), np.isnan(fixed)
+        self._unit = float(start[free].sum()) or 1.0
+        rate = (
+            density * max(free.sum(), 1)
+            if rate is None
+            else self._unit * float(one_number(rate, "rate").floats)
+        )
+        if rate == 0:
+            raise InputError(f"{argument('rate')} must be positive; got 0")
+        matrix = np.where(free, start, 0) / self._unit
+        debts, claims = matrix.sum(axis=1), matrix.sum(axis=0)
+        self._least = _RESIDUE * np.minimum.outer(debts, claims)
+        rng = np.random.Generator(np.random.SFC64(whole(seed, "seed")))
+        self._probes, longest = (
+            rng.standard_normal((_PROBES, 2, debts.size)),
+            min(map(np.count_nonzero, (debts, claims))),
+        )
+        self._seen: list[Array] = []
+        self._pilot, self._chain = Mixing(_RECORDS // 2, _RECORDS // 2, 0, True), None
+        self._matrix = np.where(free, matrix, -1)
+        if longest >= 2:
+            atom, state = (
+                (1 - density) / (density * rate),
+                rng.bit_generator.state["state"]["state"],
+            )
+            self._chain = Chain(
+                self._matrix, _to_pick(debts), _to_pick(claims), int(longest), atom, state
+            )
+            self._pilot = self._settle(max(32, int(free.sum())))
+
+    def _watch(self, steps: int, records: int) -> Array:
+        out = np.zeros((records, 2 + 2 * _PROBES))
+        step = max(1, 2**24 // max(steps, 1))  # between two chances for Ctrl-C
+        for first in range(0, records if self._chain else 0, step):
+            compiled(trace)(
+                cast(Chain, self._chain), steps, self._probes, out[first : first + step]
+            )
+        return out
+
+    def _settle(self, steps: int) -> Mixing:
+        """Run until records are nearly independent, doubling the steps between them."""
+        with task("Settling the chain"):
+            while True:
+                worth = effective_draws(self._watch(steps, _RECORDS)[_RECORDS // 2 :])
+                if worth >= _ENOUGH or steps >= _MOST_STEPS:
+                    return Mixing(worth, _RECORDS // 2, steps, worth >= _ENOUGH / 2)
+                steps = min(steps * (4 if worth < 5 else 2), _MOST_STEPS)
+
+    def draw(self) -> Array:
+        """The next matrix."""
+        self._seen.append(self._watch(2 * self._pilot.steps, 1)[0])
+        return np.asarray(
+            np.where(self._matrix > self._least, self._matrix, 0) * self._unit + self._fixed
+        )
+
+    def mixing(self) -> Mixing:
+        """Judged by the draws if there are enough, and otherwise by the pilot. It warns if poor."""
+        found = self._pilot
+        if len(self._seen) >= _RECORDS:
+            worth = effective_draws(np.array(self._seen))
+            found = Mixing(
+                worth,
+                len(self._seen),
+                2 * found.steps,
+                found.mixed and 4 * worth >= len(self._seen),
+            )
+        if not found.mixed:
+            warn(f"{found} The draws may not follow the law; a higher density mixes faster.")
+        return found

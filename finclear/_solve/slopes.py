@@ -1,0 +1,204 @@
+"""How payments respond to a little more money, within the segments of one state.
+
+A bank that passes money on is *active*. The *worth* of such a bank is what one more unit that it
+pays adds to some total. NaN stands for a derivative that does not exist.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import all_but_own, ranges_of
+from .._base.exact import Numbers
+from .._base.types import Array
+from .._kernels.adjoint import pass_back
+from .._kernels.equations import FLOATS
+from .._kernels.jit import quickest
+from .._kernels.segments import AWARDS, LOSSES, PROPORTIONAL, all_shares
+from .._model.forms import FactoredClaims
+from .._model.pro_rata import ProRataForm, pro_rata_form
+from .._model.segment_form import level_for, segment_form, without_shares
+from .._model.terms import TABLE
+from .solution import Solution
+
+
+def _solve_directly(matrix: Any, source: Array) -> Array:
+    """Behind a slow leak. Money that reaches a closed component has no worth that is finite."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+    from scipy.sparse.linalg import spsolve
+
+    def reach(ends: Array) -> Array:
+        found = np.flatnonzero(ends)
+        return np.isfinite(dijkstra(matrix.T, indices=found, min_only=True)) if found.size else ends
+
+    closed = ~reach(matrix.sum(axis=1) < 1 - FLOATS.tie)
+    free, worth = np.flatnonzero(~reach(closed | np.isnan(source))), np.full(source.size, np.nan)
+    system = sparse.eye_array(free.size) - matrix[free][:, free]
+    worth[free] = spsolve(sparse.csc_array(system), source[free]) if free.size else 0
+    return worth
+
+
+@dataclass
+class Slopes:
+    """Of a unit more, ``active[row[k]]`` pays ``slope[k]`` to ``creditor[k]``, which is a bank."""
+
+    active: Array
+    row: Array
+    creditor: Array
+    slope: Array
+
+    def onward(self, values: Array) -> Array:
+        """For each active bank, the mean of its creditors' `values`; outsiders count as zero."""
+        return np.bincount(self.row, self.slope * values[self.creditor], self.active.size) + 0.0
+
+    def solve(self, source: Array, keep: Array) -> Array:
+        """The active banks' worth, if each passes on the share `keep` of what it gets."""
+        place = np.full(keep.size, -1)
+        place[self.active] = np.arange(self.active.size)
+        inner = np.flatnonzero((place >= 0)[self.creditor])
+        inner = inner[keep[self.creditor[inner]] > 0]
+        target, weight = (
+            place[self.creditor[inner]].astype(np.uint32),
+            self.slope[inner] * keep[self.creditor[inner]],
+        )
+        start, worth = (
+            np.searchsorted(self.row[inner], np.arange(source.size + 1)),
+            np.zeros(source.size),
+        )
+        if not np.isnan(source).any() and quickest(pass_back, 40 * (inner.size + source.size))(
+            start, target, weight, source, worth
+        ):
+            return worth
+        from scipy import sparse
+
+        return _solve_directly(
+            sparse.csr_array((weight, target, start), (source.size,) * 2), source
+        )
+
+
+@dataclass
+class FactoredSlopes:
+    """The same where ``active[k]`` pays ``rate[k] * holds[j]`` to each other bank j."""
+
+    active: Array
+    rate: Array
+    holds: Array
+
+    def onward(self, values: Array) -> Array:
+        """As for `Slopes`."""
+        weighted = np.where(self.holds > 0, self.holds * values, 0)
+        unknown, known = np.isnan(weighted), np.nan_to_num(weighted)
+        means = all_but_own(np.maximum(known, 0)) - all_but_own(np.maximum(-known, 0))
+        means[unknown.sum() > unknown] = np.nan
+        return np.where(self.rate > 0, self.rate * means[self.active], 0)
+
+    def solve(self, source: Array, keep: Array) -> Array:
+        """As for `Slopes`, by Sherman and Morrison."""
+        held = (self.holds * keep)[self.active]
+        pivot = 1 / (1 + self.rate * held)
+        # The pivot of a bank that is most of the system is small, and must not be found as 1 - x.
+        passed = self.rate * held * pivot
+        top = int(passed.argmax()) if passed.size else 0
+        leak = pivot[top] - np.delete(passed, top).sum() if passed.size else 1
+        fed = (held * pivot * source)[held > 0].sum()
+        pool = fed / leak if leak > FLOATS.tie * pivot.min(initial=1) else np.nan
+        return np.asarray(pivot * (source + np.where(self.rate > 0, self.rate * pool, 0)))
+
+
+class Linear(NamedTuple):
+    """A state's slopes, and for each active bank what else is known of its segment."""
+
+    slopes: Slopes | FactoredSlopes
+    in_debt: Array  # it pays debts there, and not equity
+    on_border: Array
+    growth: Callable[
+        [], Array
+    ]  # by claim: what is paid on a unit more of it, before others give way
+
+
+def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
+    banks, active = form.banks, np.flatnonzero(found.defaulted)
+    assets, debts = found.assets[active], form.books.debts[active]
+    low, width = banks.senior[active], banks.width[active]
+    borders = np.array([low, low + width, debts])
+    on_border = ((borders > 0) & (abs(assets - borders) <= FLOATS.tie * borders)).any(axis=0)
+    rate = ((low <= assets) & (assets < low + width)) / np.where(width > 0, width, 1)
+    slopes: Slopes | FactoredSlopes
+    if isinstance(form.sums, FactoredClaims):
+        slopes = FactoredSlopes(active, rate * form.sums.owes[active], form.sums.holds)
+    else:
+        start, creditor, amount, _ = form.sums.rows
+        counts = (start[active + 1] - start[active]) * (rate > 0)
+        at, row = ranges_of(start[active], counts), np.arange(active.size).repeat(counts)
+        kept = amount[at] > 0
+        at, row = (at, row) if kept.all() else (at[kept], row[kept])
+        ends = creditor[at].astype(np.intp) if creditor.size else at % banks.due.size
+        slopes = Slopes(active, row, ends, amount[at] * rate[row])
+    return Linear(
+        slopes,
+        assets < debts,
+        on_border,
+        lambda: form.shares(found.paid)[form.claims.listed.debtors],
+    )
+
+
+def _growth(found: Solution) -> Array:
+    """A piece grows by its share, but under equal awards only if full, and losses if paid at
+    all."""
+    terms, claims = without_shares(found.terms), found.terms.claims.listed
+    amounts = claims.amounts.floats
+    if (
+        empty := (amounts == 0) & (terms.rule.codes[claims.debtors] != TABLE)
+    ).any():  # they have no piece
+        amounts = np.where(empty, 1e-30 * (found.books.debts[claims.debtors] + 1e-200), amounts)
+        terms = replace(terms, claims=replace(claims, amounts=Numbers(amounts)))
+    form = segment_form(terms)
+    segments, paid = form.segments, np.where(found.defaulted, found.paid, np.inf)
+    share = quickest(all_shares, form.size)(segments, form.tol, paid)
+    owner = np.arange(paid.size).repeat(np.diff(segments.first))
+    grows = np.select(
+        [segments.link == AWARDS, segments.link == LOSSES],
+        [paid[owner] >= segments.high, share > 0],
+        share,
+    )
+    weights, real = grows.repeat(np.diff(segments.pieces)) * segments.amount, form.claim >= 0
+    total = np.bincount(form.claim[real], weights[real], claims.count)
+    return np.where(
+        amounts > 0, total / np.where(amounts > 0, amounts, 1), ~found.defaulted[claims.debtors]
+    )
+
+
+def _segments(found: Solution) -> Linear:
+    terms = found.terms
+    form = segment_form(terms, level=level_for(terms, found.external) if terms.shareholdings else 0)
+    segments, n = form.segments, found.assets.size
+    passed = np.where(found.defaulted | (segments.debts > segments.required), found.assets, np.inf)
+    owner = np.arange(n).repeat(np.diff(segments.first))
+    at = np.flatnonzero((segments.low <= passed[owner]) & (passed[owner] < segments.high))
+    active, low, high = owner[at], segments.low[at], segments.high[at]
+    on_border = ((low > 0) & (passed[active] <= low * (1 + FLOATS.tie))) | (
+        passed[active] >= high * (1 - FLOATS.tie)
+    )
+    counts = segments.span_stop[at] - segments.span_start[at]
+    piece, row = ranges_of(segments.span_start[at], counts), np.arange(at.size).repeat(counts)
+    slope = np.where(
+        segments.link[at][row] == PROPORTIONAL,
+        segments.amount[piece] / segments.width[at][row],
+        1 / counts[row],
+    )
+    inside = segments.creditor[piece] < n
+    slopes = Slopes(
+        active, row[inside], segments.creditor[piece][inside].astype(np.intp), slope[inside]
+    )
+    return Linear(
+        slopes, (low + high) / 2 < found.books.debts[active], on_border, lambda: _growth(found)
+    )
+
+
+def linearise(found: Solution) -> Linear:
+    """The linear piece of the clearing map on which `found` lies."""
+    form = pro_rata_form(found.terms)
+    return _pro_rata(found, form) if form else _segments(found)

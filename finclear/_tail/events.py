@@ -1,0 +1,67 @@
+"""The event whose probability is asked for."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from .._base.checks import LARGEST, listing, one_number, one_of, whole
+from .._base.errors import InputError
+from .._base.spelling import argument
+from .._base.types import STATES, Array
+from .._kernels.equations import FLOATS
+from .._model.terms import Terms
+from .._solve.batch import solve_many
+
+
+class Event:
+    """At least so many defaults, such a shortfall, or one bank's default. It counts its
+    clearings."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        state: str,
+        defaults: Any,
+        shortfall: Any,
+        bank: Any,
+        threads: int | None,
+    ) -> None:
+        if sum(value is not None for value in (defaults, shortfall, bank)) != 1:
+            names = listing([argument(name) for name in ("defaults", "shortfall", "bank")])
+            raise InputError(f"give exactly one of {names}")
+        self.terms, self._state, self._threads = terms, one_of(state, "state", STATES), threads
+        self._defaults = None if defaults is None else whole(defaults, "defaults")
+        self._shortfall = (
+            None if shortfall is None else float(one_number(shortfall, "shortfall").floats)
+        )
+        self._bank = None if bank is None else terms.banks.place(bank, "bank")
+        self.clearings = self.near_ties = 0
+
+    def occurs(self, external: Array) -> Array:
+        """Whether it does, for each row of external assets."""
+        found = solve_many(self.terms, self._state, external, self._threads)
+        self.clearings, self.near_ties = (
+            self.clearings + len(external),
+            self.near_ties + len(found.marks),
+        )
+        if self._bank is not None:
+            return found.defaulted[:, self._bank]
+        if self._defaults is not None:
+            return np.asarray(found.defaulted.sum(axis=1) >= self._defaults)
+        return np.asarray(
+            found.shortfall.sum(axis=1) >= cast(float, self._shortfall) * (1 - FLOATS.tie)
+        )
+
+    def is_trivial(self) -> bool | None:
+        """Whether it occurs, if that does not depend on the shocks at all."""
+        if self._defaults == 0 or self._shortfall == 0:
+            return True
+        return None if self.occurs(np.zeros((1, len(self.terms.banks))))[0] else False
+
+    def follows(self, factors: Array) -> Array:
+        """Whether it does, for each row of `factors`."""
+        return self.occurs(
+            self.terms.scale_external(
+                np.minimum(factors, LARGEST / max(1, self.terms.external().max(initial=0)))
+            )
+        )

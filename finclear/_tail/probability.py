@@ -1,0 +1,313 @@
+"""The probability of a rare event, by importance sampling."""
+
+import secrets
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._base.checks import one_number, whole
+from .._base.errors import InputError, warn
+from .._base.machine import thread_count
+from .._base.types import Array, Label, State
+from .._model.scenario import Scenario
+from .._montecarlo.errors import Estimate, chance_and_error, is_heavy, mean_and_error, skewed_error
+from .._montecarlo.job import Job, Shocks, own_scenarios, warn_of_shares
+from .._network import Network, terms_of
+from .._present.progress import display, task
+from .._present.tables import record_table
+from .._present.text import percent
+from .._shocks.models import ShockModel, law_of
+from .events import Event
+from .mixture import Mixture, fit
+from .search import POINTS, find_event
+from .space import Space
+
+MOST_BANKS = 20_000  # the search keeps over a thousand scenarios, several times
+_PILOTS = 2  # rounds that refit the mixture; they do not count towards the estimate
+_LEAST_EFFECTIVE = 100  # scenarios in the event; with fewer, the error is itself too uncertain
+_LEAST_BATCHES = 3
+
+
+class TailEstimate(Estimate):
+    """The probability of an event: a float with a `standard_error`.
+
+    Attributes
+    ----------
+    clearings : int
+        Every scenario that was cleared on the way.
+    reached : bool
+        Whether the error is as small as was asked for.
+    scenario : Scenario or None
+        A typical one in which the event occurs, for `explain`.
+    near_ties : int
+        The clearings in which some bank's outcome hung on rounding.
+    seed : int
+    notes : tuple of str
+    """
+
+    clearings: int
+    reached: bool
+    scenario: Scenario | None
+    near_ties: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        shown = {name: getattr(self, name) for name in ("standard_error", "clearings", "reached")}
+        return str(record_table(estimate=float(self), **shown).to_html())
+
+
+@dataclass
+class _Sums:
+    """Of the weights of the scenarios in the event."""
+
+    goal: float
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+
+    def add(self, weights: Array) -> None:
+        self.count, self.total = self.count + weights.size, self.total + weights.sum()
+        self.squares, self.largest = (
+            self.squares + weights @ weights,
+            max(self.largest, weights.max()),
+        )
+
+    @property
+    def error(self) -> float:
+        """Where one weight dominates, the usual error is too small."""
+        if is_heavy(self.largest, self.squares, self.count) and self.total:
+            return skewed_error(self.total, self.squares, self.largest / 2, self.count)
+        return float(mean_and_error(self.total, self.squares, self.count)[1])
+
+    @property
+    def is_done(self) -> bool:
+        enough = self.total > 0 and self.total**2 >= _LEAST_EFFECTIVE * self.squares
+        return bool(enough and self.error <= self.goal * self.total / self.count)
+
+
+class _Found(NamedTuple):
+    value: float
+    error: float
+    reached: bool
+    typical: Array | None  # external assets
+    notes: tuple[str, ...] = ()
+
+
+def _plain(event: Event, chunks: Iterable[Array], goal: float, most: int, note: str) -> _Found:
+    """Count hits. The typical scenario is the one of the median total among the first hits."""
+    hits, count, examples = 0, 0, list[Array]()
+    with task("Sampling") as advance:
+        for external in chunks:
+            if len(external := external[: most - event.clearings]) == 0:
+                break
+            occurs = event.occurs(external)
+            hits, count = hits + int(occurs.sum()), count + occurs.size
+            examples += list(external[occurs][: _LEAST_EFFECTIVE - len(examples)])
+            chance, error = chance_and_error(hits, count)
+            advance(count)
+            if hits and error <= goal * chance:
+                break
+    chance, error = chance_and_error(hits, count) if count else (0.0, 1.0)
+    typical = sorted(examples, key=np.sum)[len(examples) // 2].astype(float) if examples else None
+    return _Found(chance, float(error), bool(hits and error <= goal * chance), typical, (note,))
+
+
+def _typical(event: Event, mixture: Mixture, traits: Array, weights: Array) -> Array:
+    """The middle of the likeliest cause, moved outwards until the event occurs."""
+    space, cause = mixture.space, mixture.log_parts(traits).argmax(axis=1)
+    mine = cause == np.bincount(cause, weights).argmax()
+    traits, weights = traits[mine], weights[mine]
+    likeliest = (
+        traits[:, space.failing] @ special.logit(space.chances)
+        - (traits[:, space.normal] ** 2).sum(axis=1) / 2
+    ).argmax()
+    tries = np.tile(traits[likeliest], (9, 1))
+    tries[:-1, space.normal] = np.outer(
+        1.05 ** np.arange(8), np.average(traits[:, space.normal], 0, weights)
+    )
+    factors = space.factors(tries)
+    occurs = np.append(event.follows(factors[:-1].copy()), True)
+    return event.terms.scale_external(factors[occurs.argmax()])
+
+
+def _tilted(
+    event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
+) -> _Found | None:
+    with task("Looking for the event"):
+        found = find_event(event, space, rng, most // 2)
+    if found is None:
+        return None
+    # Copies of one point are alike for a long time, so they count for less.
+    mixture, batch = (
+        fit(space, found, np.ones(POINTS), POINTS / 8),
+        int(np.clip(2**22 // space.size, 1000, 6000)),
+    )
+    batch, sums, example = (
+        min(batch, (most - event.clearings) // (_PILOTS + 2)),
+        _Sums(goal),
+        (found, np.ones(POINTS)),
+    )
+    with task("Sampling", 100) as advance:
+        for turn in range((most - event.clearings - 8) // batch):
+            traits, logs = mixture.draw(rng, batch)
+            occurs = event.follows(space.factors(traits))
+            weights = np.exp(logs) * occurs
+            if turn >= _PILOTS:
+                sums.add(weights)
+                if turn + 1 >= _PILOTS + _LEAST_BATCHES and sums.is_done:
+                    break
+                advance(int(100 * (goal * sums.total / sums.count / (sums.error or 1)) ** 2))
+            elif (weights > 0).sum() >= 20:
+                # A few heavy weights would decide the fit alone, and their root does not.
+                tamed = np.minimum(weights[occurs], weights.sum() / np.sqrt(occurs.sum()))
+                example = traits[occurs], tamed / tamed.sum()
+                mixture = fit(space, *example, float(tamed.sum() ** 2 / (tamed @ tamed)), mixture)
+    if sums.total == 0:
+        return None
+    return _Found(
+        min(sums.total / sums.count, 1),
+        sums.error,
+        sums.is_done,
+        _typical(event, mixture, *example),
+    )
+
+
+def _of_model(event: Event, job: Job, goal: float, most: int) -> _Found:
+    space = Space(law_of(job.shocks, event.terms.banks))
+    possible, certain = event.follows(space.extremes())
+    if certain or not possible:
+        usual = event.terms.external() if certain else None
+        return _Found(
+            float(certain),
+            0.0,
+            True,
+            usual,
+            (f"The event is {'certain' if certain else 'impossible'}.",),
+        )
+    found = _tilted(event, space, np.random.default_rng(job.seed), goal, most)
+    return found or _plain(
+        event, _chunks(job, None), goal, most, "The event was not found, so sampling was plain."
+    )
+
+
+def _chunks(job: Job, rows: Array | None) -> Iterator[Array]:
+    for first in range(0, job.scenarios, job.chunk):
+        chunk = job.draw(first) if rows is None else np.asarray(rows[first : first + job.chunk])
+        if first == 0 and not isinstance(job.shocks, ShockModel):
+            warn_of_shares(job.terms, chunk)
+        yield chunk
+
+
+def tail_probability(
+    net: Network,
+    shocks: Shocks,
+    state: State,
+    *,
+    defaults: int | None = None,
+    shortfall: float | None = None,
+    bank: Label | None = None,
+    relative_error: float = 0.02,
+    seed: int | None = None,
+    max_clearings: int = 10_000_000,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> TailEstimate:
+    """Estimate the chance of an event, however rare, to a given relative error.
+
+    A search finds the scenarios in which the event occurs. The model is tilted towards each of
+    their causes, and fresh scenarios are weighted by their likelihood ratios.
+
+    Parameters
+    ----------
+    net : Network
+    shocks : model, array_like, path or callable
+        As for `simulate`. Only a model can be tilted; the others get plain sampling, and a note.
+    state : {"least", "greatest"}
+    defaults : int, optional
+    shortfall : float, optional
+    bank : label, optional
+        Give one: the event is at least so many defaults, at least this shortfall, or that bank's
+        default.
+    relative_error : float
+        The standard error to aim for, as a share of the estimate.
+    seed : int, optional
+        By default a fresh one, which the result records. It gives one result on any `threads`.
+    max_clearings : int
+        It stops here, with a warning.
+    threads, progress : optional
+        As for `simulate`.
+
+    Returns
+    -------
+    TailEstimate
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or a model on over 20,000 banks.
+
+    References
+    ----------
+    Au and Beck (2001) for the search; Rubinstein and Kroese (2004) for the fit.
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    >>> chance = fc.tail_probability(net, fc.LogNormal(volatility=0.02), "least", bank=0, seed=1)
+    >>> f"{chance:.0e}", chance.reached
+    ('7e-08', True)
+    """
+    terms, threads = terms_of(net), thread_count(threads)
+    event, rows = (
+        Event(terms, state, defaults, shortfall, bank, threads),
+        own_scenarios(terms, shocks),
+    )
+    goal, most = (
+        float(one_number(relative_error, "relative_error", low=1e-6, high=1).floats),
+        whole(max_clearings, "max_clearings", 10),
+    )
+    seed = whole(secrets.randbits(48) if seed is None else seed, "seed")
+    job = Job(
+        terms,
+        shocks if rows is None else None,
+        most if rows is None else len(rows),
+        seed,
+        Job.usual_chunk(terms),
+    )
+    with display(progress):
+        if isinstance(shocks, ShockModel):
+            if net.n_banks > MOST_BANKS:
+                raise InputError(
+                    f"tail_probability is for at most {MOST_BANKS:,} banks; use simulate"
+                )
+            found = _of_model(event, job, goal, most)
+        elif (sure := event.is_trivial()) is not None:
+            found = _Found(float(sure), 0.0, True, None)
+        else:
+            found = _plain(
+                event,
+                _chunks(job, rows),
+                goal,
+                most,
+                "These shocks cannot be tilted, so sampling was plain.",
+            )
+    result = TailEstimate(found.value, found.error)
+    result.clearings, result.near_ties, result.seed = event.clearings, event.near_ties, seed
+    result.reached, result.notes, result.scenario = found.reached, found.notes, None
+    if found.typical is not None:
+        result.scenario = Scenario(
+            loss=terms.external() - found.typical, name="a typical scenario of the event"
+        )
+    if not found.reached:
+        words = (
+            f"A relative error of {percent(goal)} was not reached in {event.clearings:,} clearings."
+        )
+        result.notes += (words,)
+        warn(words)
+    return result

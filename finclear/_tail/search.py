@@ -1,0 +1,69 @@
+"""Finding the scenarios of a rare event, by subset simulation (Au and Beck, 2001).
+
+Counts of defaults are no guide while every bank is solvent. So each bank's shock gets a *boost*,
+large enough that the event is common. The boost is taken away in steps, and after each the points
+that are left are copied and shaken. Outcomes are monotone, so each step's event lies within the
+last.
+"""
+
+import numpy as np
+
+from .._base.types import Array
+from .events import Event
+from .space import Space
+
+POINTS = 1200
+_LEFT = POINTS // 5  # after each step
+_SHAKES, _ACCEPTED = 4, 0.4
+_MOST_BOOST = 2.0**12
+_STEPS = 60  # each makes the event five times as rare
+
+
+class _Search:
+    def __init__(self, event: Event, space: Space, rng: np.random.Generator) -> None:
+        self._event, self._space, self._rng, self._stride = event, space, rng, 0.6
+
+    def occurs(self, points: Array, boost: float) -> Array:
+        return self._event.follows(self._space.factors(self._space.traits(points, boost), boost))
+
+    def step(self, points: Array, high: float) -> tuple[Array, float]:
+        """A lower boost, and about `_LEFT` of the `points`, all of which hold with `high`."""
+        low, guess = 0.0, max(high - 0.5, 0.0) if high < _MOST_BOOST else 1.0
+        kept, open_ = points[:0], points
+        for _ in range(40):  # each halving clears only the points that are still open
+            holds = self.occurs(open_, guess)
+            if len(kept) + holds.sum() >= _LEFT:
+                high, open_ = guess, open_[holds]
+            else:
+                low, kept, open_ = guess, np.vstack([kept, open_[holds]]), open_[~holds]
+            if high == 0 or len(kept) + len(open_) <= 1.2 * _LEFT:
+                break
+            guess = min((low + high) / 2, 2 * low) if low else max(high - 1, 0.0)
+        return np.vstack([kept, open_]), high
+
+    def shake(self, points: Array, boost: float) -> Array:
+        """`POINTS` copies, moved in a way that keeps the normal law within the event."""
+        points = points[np.arange(POINTS) % len(points)]
+        for _ in range(_SHAKES):
+            noise = self._rng.standard_normal(points.shape)
+            moved = np.sqrt(1 - self._stride**2) * points + self._stride * noise
+            holds = self.occurs(moved, boost)
+            points[holds] = moved[holds]
+            self._stride = min(0.98, self._stride * np.exp(holds.mean() - _ACCEPTED))
+        return points
+
+
+def find_event(event: Event, space: Space, rng: np.random.Generator, most: int) -> Array | None:
+    """Traits that are spread like those in the event, unless `most` clearings do not get there."""
+    search, boost = _Search(event, space, rng), _MOST_BOOST
+    points = rng.standard_normal((POINTS, space.size))
+    for _ in range(_STEPS):
+        if event.clearings + (4 + _SHAKES) * POINTS > most:
+            break
+        left, boost = search.step(points, boost)
+        if boost == _MOST_BOOST:
+            break
+        points = search.shake(left, boost)
+        if boost == 0:
+            return space.traits(points)
+    return None

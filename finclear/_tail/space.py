@@ -1,0 +1,68 @@
+"""The independent variables behind a shock model, and the scenarios that they give.
+
+A *point* is a row of standard normals: the factors and the banks' own noise; then one for each
+bank that may fail, which does if that is low; then one for Student's t. Its *traits* are what
+importance sampling tilts: the same normals, whether each bank failed, and the chi-square variable
+over its mean.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._base.types import Array
+from .._shocks.models import Law
+
+_MOST_LOG = 30.0  # of a factor, as in the shock kernel
+_FAR = 37.0  # standard deviations, beyond which a normal tail underflows
+
+
+class Space:
+    """Points and traits under one `Law`."""
+
+    def __init__(self, law: Law) -> None:
+        self.law, self._common = law, law.common[law.common.any(axis=1)]
+        self._noisy = np.flatnonzero(law.own * law.noisy)
+        self._risky = np.flatnonzero((law.probability > 0) & (law.probability < 1) & (law.loss > 0))
+        count = len(self._common) + self._noisy.size
+        self.chances = law.probability[self._risky]
+        self.normal, self.failing = slice(count), slice(count, count + self._risky.size)
+        self.heavy = bool(np.isfinite(law.freedom) and count)
+        self.size = self.failing.stop + self.heavy
+        self._certain = 1 - law.loss * (law.probability == 1)
+
+    def traits(self, points: Array, boost: float = 0) -> Array:
+        """The traits of `points`. With a `boost`, failures come that many deviations sooner."""
+        traits = points.copy()
+        traits[:, self.failing] = points[:, self.failing] < special.ndtri(self.chances) + boost
+        if self.heavy:
+            below = special.ndtr(points[:, -1].clip(-_FAR, 8))
+            traits[:, -1] = special.gammaincinv(self.law.freedom / 2, below) * (
+                2 / self.law.freedom
+            )
+        return traits
+
+    def factors(self, traits: Array, boost: float = 0) -> Array:
+        """What external assets are multiplied by, if each bank's shock is worse by `boost`
+        deviations."""
+        law, count = self.law, len(self._common)
+        logs = traits[:, :count] @ self._common
+        logs[:, self._noisy] += traits[:, count : self.normal.stop] * law.own[self._noisy]
+        if self.heavy:
+            logs *= np.sqrt((1 - 2 / law.freedom) / np.maximum(traits[:, -1:], 1e-300))
+        logs -= law.volatility * (law.volatility / 2 + boost)
+        factors = np.exp(np.clip(logs, -700, _MOST_LOG, out=logs), out=logs) * self._certain
+        factors[:, self._risky] *= 1 - traits[:, self.failing] * law.loss[self._risky]
+        return np.asarray(factors)
+
+    def extremes(self) -> Array:
+        """The lowest factors that can occur, and the highest, in rows."""
+        moves = self.law.volatility > 0
+        lowest = np.where(moves, 0, 1 - self.law.loss * (self.law.probability > 0))
+        return np.array([lowest, np.where(moves, np.exp(_MOST_LOG), 1) * self._certain])
+
+    @cached_property
+    def usual(self) -> Array:
+        """The mean of the traits."""
+        return np.r_[np.zeros(self.normal.stop), self.chances, np.ones(int(self.heavy))]
