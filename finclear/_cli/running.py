@@ -93,7 +93,8 @@ def on_network(
             _check_outputs(outputs, files)
             if out is not None:
                 check_writable(out, suffixes)
-            _fit_defaults(own)
+            if not raw:
+                _fit_defaults(own)
             alarms = context.with_resource(shown_warnings())
             with working("Reading"):
                 from .inputs import Inputs

@@ -99,7 +99,9 @@ class BankRows:
             raise InputError(f"{grid.name} has a header but no banks")
         cells = [grid.column(column, self.rows) for column in amounts]
         self.reader = NumberReader(grid, itertools.chain(*cells), reading)
-        self.values = np.column_stack([self.reader.column(column) for column in cells])
+        self.values = (
+            np.array([self.reader.column(column) for column in cells]).reshape(-1, len(self.rows)).T
+        )
 
     def keep(self, stays: Array) -> None:
         """Leave out the other rows."""

@@ -122,28 +122,28 @@ def _aumann_shapley(game: _Game) -> Array:
             "the total has no derivative along this shock, at a tie or in a dry cycle; use Shapley"
         )
 
+    def stray(left: _Tangent, kink: float, right: _Tangent) -> _Tangent | None:
+        """A tangent between the two, unless `kink` is the only one there."""
+        width, there = right.at - left.at, float(total_of(clear(kink), game.of))
+        if max(abs(end.reaches(kink) - there) for end in (left, right)) > tolerance:
+            return tangent(min(max(kink, left.at + width / 8), right.at - width / 8), left.at)
+        for end in (left, right):  # with round amounts, the total can leave a line and rejoin it
+            if abs(kink - end.at) > _NARROW:
+                probe = tangent(end.at + 0.382 * (kink - end.at), kink)
+                if abs(probe.slopes - end.slopes).sum() * abs(kink - end.at) > tolerance:
+                    return probe
+        return None
+
     start, end = tangent(0, 1), tangent(1, 0)
     values, pending = start.slopes * start.at + end.slopes * (1 - end.at), [(start, end)]
     while pending:
         left, right = pending.pop()
         width, bend = right.at - left.at, left.slopes.sum() - right.slopes.sum()
-        kink = (
-            left.at + (right.reaches(left.at) - left.total) / bend if bend else left.at + width / 2
-        )
-        kink = min(max(kink, left.at), right.at)
-        middle = min(max(kink, left.at + width / 8), right.at - width / 8)
-        there = float(total_of(clear(kink), game.of))
-        fits = max(abs(left.reaches(kink) - there), abs(right.reaches(kink) - there)) <= tolerance
-        if width <= _NARROW or (
-            fits
-            and (
-                abs(bend) * width > tolerance
-                or abs(left.slopes - right.slopes).sum() * width <= tolerance
-            )
-        ):
+        crossing = (right.reaches(left.at) - left.total) / bend if bend else width / 2
+        kink = left.at + min(max(crossing, 0), width)
+        if width <= _NARROW or (between := stray(left, kink, right)) is None:
             values += left.slopes * (kink - left.at) + right.slopes * (right.at - kink)
         else:
-            between = tangent(middle, (left.at + right.at) / 2 + width / 16)
             pending += [(left, between), (between, right)]
     change = total_of(clear(1), game.of) - total_of(clear(0), game.of)
     if abs(values.sum() - change) > 1e-6 * abs(values).sum() + 100 * tolerance:

@@ -159,7 +159,8 @@ def _verified(
     while goal.unsafe(after := solve_one(terms, state, external + cash)).size:
         cash = cash + _unblock(goal, after)
     cost, size = float(cash.sum()), after.books.size(external)
-    meets = cost - bound <= 1e-9 * cost + 1e-10 * size[cash > 0].sum()
+    band = 1e-8 if terms.shareholdings else 1e-10  # an issuer's tie band is wider
+    meets = cost - bound <= 1e-9 * cost + band * size[cash > 0].sum()
     series = pd.Series(cash, bank_index(net.labels), name="injection")
     return Rescue(series, cost, min(bound, cost), bool(meets), as_clearing(net, after))
 

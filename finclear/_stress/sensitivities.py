@@ -77,6 +77,8 @@ class Gradient:
         scale, value = markets.scale(external), markets.marketable(external, prices)
         holdings, rule = markets.holdings * scale[:, None], markets.selling_rule(found.books.debts)
         per_value = ((sold > 0) & (sold < 1) & (value > 0)) / np.where(value > 0, value, 1)
+        if not (per_value.any() or (external < markets.held).any()):
+            return  # no sale changes, and so no price
         by_assets, by_value = -rule[1] * per_value, (rule[2] - sold) * per_value
         steep = markets.slopes(sold @ holdings)
         none = np.zeros(self._linear.in_debt.size)
@@ -111,6 +113,10 @@ class Gradient:
         """The derivative in each claim. What its creditor gets more, the debtor's last segment
         gets less."""
         listed, growth = self._found.terms.claims.listed, self._linear.growth()
+        if (
+            not self._found.assets.all()
+        ):  # a bank without debts or assets is solvent, but pays nothing
+            growth = growth * (self._found.assets > 0)[listed.debtors]
         moved = (self._worth.received - self._inside)[listed.creditors]
         moved -= self._worth.paid[listed.debtors]
         if np.isnan(self._worth.received).any():

@@ -13,10 +13,10 @@ from scipy import special
 from .._base.types import Array
 from .space import Space
 
-_USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds every weight
-_SPIKED_SHARE, _SPIKE = 0.08, -3.5  # these get one more bad normal, for causes too small to fit
+_PENALTY = 2.0  # a parameter costs twice Akaike's, as the draws' worth is only a guess
 _SIGNIFICANT = 3.0  # standard errors, from which a shift is taken in full
 _MOST_COMPONENTS, _EM_STEPS, _PATIENCE = 60, 4, 2
+_GAIN_A_DRAW = 0.03  # less than this would hardly lower the variance
 _LEAST_GAIN = 6.0  # in log-likelihood, beyond the parameters that a further component brings
 
 
@@ -31,9 +31,16 @@ def log_ratios(space: Space, means: Array, traits: Array) -> Array:
     return np.asarray(traits @ slopes.T + offset)
 
 
-def _log_sum(logs: Array) -> Array:
+def _memberships(logs: Array) -> Array:
+    """Far components get a trace, since underflow is slow."""
+    odds = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+def log_sum(logs: Array) -> Array:
+    """The log of each row's sum of exponentials."""
     top = logs.max(axis=1, keepdims=True)
-    return np.asarray(np.log(np.exp(logs - top).sum(axis=1)) + top[:, 0])
+    return np.asarray(np.log(np.exp(np.maximum(logs - top, -60)).sum(axis=1)) + top[:, 0])
 
 
 class Mixture(NamedTuple):
@@ -48,36 +55,8 @@ class Mixture(NamedTuple):
         """`log_ratios`, with each component's share."""
         return np.asarray(log_ratios(self.space, self.means, traits) + np.log(self.shares))
 
-    def _with_guards(self) -> "Mixture":
-        """This mixture with the model itself, and last the component that gets a spike."""
-        means = np.vstack([self.means, self.space.usual, self.shares @ self.means])
-        rest = 1 - _USUAL_SHARE - _SPIKED_SHARE
-        # A small cause is drawn more often than it counts, since its share is the least certain.
-        even = self.shares**0.8 / (self.shares**0.8).sum()
-        return Mixture(self.space, means, np.r_[rest * even, _USUAL_SHARE, _SPIKED_SHARE])
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Traits, and the log of each one's weight: the model's density over the mixture's."""
-        space, whole = self.space, self._with_guards()
-        picked = rng.choice(whole.shares.size, count, p=whole.shares)
-        traits, normals = whole.means[picked], space.normal.stop
-        traits[:, space.normal] += rng.standard_normal((count, normals))
-        traits[:, space.failing] = (
-            rng.random((count, space.chances.size)) < traits[:, space.failing]
-        )
-        if space.heavy:
-            traits[:, -1] *= rng.chisquare(space.law.freedom, count) / space.law.freedom
-        if normals:
-            spiked = np.flatnonzero(picked == whole.shares.size - 1)
-            traits[spiked, rng.integers(normals, size=spiked.size)] += _SPIKE
-        logs = whole.log_parts(traits)
-        if normals:
-            off = traits[:, space.normal] - whole.means[-1, space.normal]
-            logs[:, -1] += _log_sum(_SPIKE * off) - _SPIKE**2 / 2 - np.log(normals)
-        return traits, -_log_sum(logs)
-
-
-class _Fit:
+class Sample:
     """Weighted traits, which are worth `size` independent ones."""
 
     def __init__(self, space: Space, traits: Array, weights: Array, size: float) -> None:
@@ -113,17 +92,17 @@ class _Fit:
     def refine(self, mixture: Mixture) -> tuple[float, Mixture]:
         """Some steps of expectation and maximisation, and the likelihood to expect on new data."""
         for _ in range(_EM_STEPS):
-            mixture = self.components(special.softmax(mixture.log_parts(self.traits), axis=1))
-        fitness = self.size * self.weights @ _log_sum(mixture.log_parts(self.traits))
-        return float(fitness - mixture.parameters), mixture
+            mixture = self.components(_memberships(mixture.log_parts(self.traits)))
+        fitness = self.size * self.weights @ log_sum(mixture.log_parts(self.traits))
+        return float(fitness - _PENALTY * mixture.parameters), mixture
 
     def splits(self, mixture: Mixture, attempt: int) -> Iterator[Mixture]:
         """Two guesses at a further component: along the widest spread, and at a neglected point."""
         logs = mixture.log_parts(self.traits)
-        belongs = special.softmax(logs, axis=1)
+        belongs = _memberships(logs)
         off = self.traits - belongs @ mixture.means
         off[:, self.space.failing] *= 3
-        worst = np.argsort(_log_sum(logs) - np.log(self.weights))[attempt * 7 % len(off)]
+        worst = np.argsort(log_sum(logs) - np.log(self.weights))[attempt * 7 % len(off)]
         widest = off[worst]
         for _ in range(8):  # power iteration
             widest = (self.weights * (off @ widest)) @ off
@@ -133,20 +112,21 @@ class _Fit:
             yield self.components(np.column_stack([belongs * ~moved[:, None], moved]))
 
 
-def fit(
-    space: Space, traits: Array, weights: Array, size: float, start: Mixture | None = None
-) -> Mixture:
-    """Add components for as long as they explain `traits` better."""
-    problem = _Fit(space, traits, np.maximum(weights, 1e-300), size)
+def fit(problem: Sample, start: Mixture | None) -> Mixture:
+    """Add components for as long as they explain the sample better."""
+    traits, size = problem.traits, problem.size
     fitness, best = problem.refine(start or problem.components(np.ones((len(traits), 1))))
     failures = 0
     for _ in range(2 * _MOST_COMPONENTS):
-        if failures >= _PATIENCE + best.shares.size // 4 or best.shares.size >= _MOST_COMPONENTS:
+        if (
+            failures >= _PATIENCE + min(best.shares.size // 4, 2)
+            or best.shares.size >= _MOST_COMPONENTS
+        ):
             break
         found, other = max(
             map(problem.refine, problem.splits(best, failures)), key=lambda pair: pair[0]
         )
-        if found > fitness + _LEAST_GAIN:
+        if found > fitness + _LEAST_GAIN + _GAIN_A_DRAW * size:
             fitness, best, failures = found, other, 0
         else:
             failures += 1

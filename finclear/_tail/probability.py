@@ -21,12 +21,16 @@ from .._present.tables import record_table
 from .._present.text import percent
 from .._shocks.models import ShockModel, law_of
 from .events import Event
-from .mixture import Mixture, fit
+from .mixture import Mixture, Sample
+from .proposal import Proposal, propose
 from .search import POINTS, find_event
 from .space import Space
 
 MOST_BANKS = 20_000  # the search keeps over a thousand scenarios, several times
-_PILOTS = 2  # rounds that refit the mixture; they do not count towards the estimate
+# Pilot rounds refit the proposal, until their draws are worth enough for each of its parameters.
+# They do not count towards the estimate.
+_PILOTS, _WORTH_A_PARAMETER = 8, 8
+_COPIES, _FITTED = 8, 3000  # points of the search that count as one; draws that a fit looks at
 _LEAST_EFFECTIVE = 100  # scenarios in the event; with fewer, the error is itself too uncertain
 _LEAST_BATCHES = 3
 
@@ -135,46 +139,60 @@ def _typical(event: Event, mixture: Mixture, traits: Array, weights: Array) -> A
     return event.terms.scale_external(factors[occurs.argmax()])
 
 
+def _draw(
+    event: Event, proposal: Proposal, rng: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """Traits, and their weights, which are zero outside the event."""
+    traits, weights = proposal.draw(rng, count), np.zeros(count)
+    occurs = event.follows(proposal.mixture.space.factors(traits))
+    weights[occurs] = proposal.weights(proposal.log_parts(traits[occurs]))
+    return traits, weights
+
+
+def _train(
+    event: Event, space: Space, found: Array, rng: np.random.Generator, batch: int, rounds: int
+) -> tuple[Proposal, Array, Array]:
+    """A proposal fitted to pilot draws, and those of them that are in the event, with weights."""
+    # Copies of one point are alike for a long time, so they count for less.
+    proposal = propose(Sample(space, found, np.ones(POINTS), POINTS / _COPIES))
+    traits, weights = found, np.full(POINTS, 1 / _COPIES)
+    for turn in range(rounds):
+        drawn, raw = _draw(event, proposal, rng, batch)
+        if (hits := np.count_nonzero(raw)) >= 20:
+            # A few heavy weights would decide the fit alone, so they are cut (Ionides, 2008).
+            tamed = np.minimum(raw[raw > 0] / raw.sum(), 1 / np.sqrt(hits))
+            traits = np.vstack([traits, drawn[raw > 0]])
+            weights = np.append(
+                weights, tamed * tamed.sum() / (tamed @ tamed)
+            )  # they add up to their worth
+            picked = rng.choice(len(traits), _FITTED, p=weights / weights.sum())
+            kept, copies = np.unique(picked, return_counts=True)
+            worth = 1 / (1 / weights.sum() + 1 / _FITTED)
+            proposal = propose(Sample(space, traits[kept], copies.astype(float), worth), proposal)
+        if turn > 0 and weights.sum() >= _WORTH_A_PARAMETER * proposal.mixture.parameters:
+            break
+    return proposal, traits, weights
+
+
 def _tilted(
     event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
 ) -> _Found | None:
     with task("Looking for the event"):
-        found = find_event(event, space, rng, most // 2)
-    if found is None:
-        return None
-    # Copies of one point are alike for a long time, so they count for less.
-    mixture, batch = (
-        fit(space, found, np.ones(POINTS), POINTS / 8),
-        int(np.clip(2**22 // space.size, 1000, 6000)),
-    )
-    batch, sums, example = (
-        min(batch, (most - event.clearings) // (_PILOTS + 2)),
-        _Sums(goal),
-        (found, np.ones(POINTS)),
-    )
+        if (found := find_event(event, space, rng, most // 2)) is None:
+            return None
+        batch = min(int(np.clip(2**22 // space.size, 1000, 5000)), (most - event.clearings) // 8)
+        rounds = min(_PILOTS, (most - event.clearings) // (2 * batch))
+        proposal, *examples = _train(event, space, found, rng, batch, rounds)
+    typical, sums = _typical(event, proposal.mixture, *examples), _Sums(goal)
     with task("Sampling", 100) as advance:
-        for turn in range((most - event.clearings - 8) // batch):
-            traits, logs = mixture.draw(rng, batch)
-            occurs = event.follows(space.factors(traits))
-            weights = np.exp(logs) * occurs
-            if turn >= _PILOTS:
-                sums.add(weights)
-                if turn + 1 >= _PILOTS + _LEAST_BATCHES and sums.is_done:
-                    break
-                advance(int(100 * (goal * sums.total / sums.count / (sums.error or 1)) ** 2))
-            elif (weights > 0).sum() >= 20:
-                # A few heavy weights would decide the fit alone, and their root does not.
-                tamed = np.minimum(weights[occurs], weights.sum() / np.sqrt(occurs.sum()))
-                example = traits[occurs], tamed / tamed.sum()
-                mixture = fit(space, *example, float(tamed.sum() ** 2 / (tamed @ tamed)), mixture)
+        while event.clearings + batch <= most and not (
+            sums.count >= _LEAST_BATCHES * batch and sums.is_done
+        ):
+            sums.add(_draw(event, proposal, rng, batch)[1])
+            advance(int(100 * (goal * sums.total / sums.count / (sums.error or 1)) ** 2))
     if sums.total == 0:
         return None
-    return _Found(
-        min(sums.total / sums.count, 1),
-        sums.error,
-        sums.is_done,
-        _typical(event, mixture, *example),
-    )
+    return _Found(min(sums.total / sums.count, 1), sums.error, sums.is_done, typical)
 
 
 def _of_model(event: Event, job: Job, goal: float, most: int) -> _Found:

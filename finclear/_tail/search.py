@@ -12,9 +12,9 @@ from .._base.types import Array
 from .events import Event
 from .space import Space
 
-POINTS = 1200
+POINTS = 1000
 _LEFT = POINTS // 5  # after each step
-_SHAKES, _ACCEPTED = 4, 0.4
+_SHAKES, _ACCEPTED = 3, 0.4
 _MOST_BOOST = 2.0**12
 _STEPS = 60  # each makes the event five times as rare
 
@@ -28,7 +28,10 @@ class _Search:
 
     def step(self, points: Array, high: float) -> tuple[Array, float]:
         """A lower boost, and about `_LEFT` of the `points`, all of which hold with `high`."""
-        low, guess = 0.0, max(high - 0.5, 0.0) if high < _MOST_BOOST else 1.0
+        low, guess = (
+            -1.0,
+            max(high - 0.6, 0.0) if high < _MOST_BOOST else 1.0,
+        )  # -1: none is too low yet
         kept, open_ = points[:0], points
         for _ in range(40):  # each halving clears only the points that are still open
             holds = self.occurs(open_, guess)
@@ -38,7 +41,7 @@ class _Search:
                 low, kept, open_ = guess, np.vstack([kept, open_[holds]]), open_[~holds]
             if high == 0 or len(kept) + len(open_) <= 1.2 * _LEFT:
                 break
-            guess = min((low + high) / 2, 2 * low) if low else max(high - 1, 0.0)
+            guess = min((low + high) / 2, 2 * low + 1) if low >= 0 else max(high - 1, 0.0)
         return np.vstack([kept, open_]), high
 
     def shake(self, points: Array, boost: float) -> Array:

@@ -1,0 +1,106 @@
+"""The law from which importance sampling draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .mixture import Mixture, Sample, fit, log_ratios, log_sum
+from .space import Space
+
+_USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds every weight
+_SCATTER_SHARES = (0.08, 0.3, 0.6, 0.9)
+_JUMP, _EM_STEPS = -3.0, 12
+
+
+class Scatter(NamedTuple):
+    """One component in which each normal may also `jump`, independently.
+
+    It fits events that any few of many banks can cause, and guards against causes not yet seen.
+    """
+
+    space: Space
+    mean: Array  # one row of traits
+    chances: Array
+    jump: float
+
+    def odds(self, traits: Array) -> Array:
+        """That each normal has jumped."""
+        off = traits[:, self.space.normal] - self.mean[:, self.space.normal]
+        exponent = np.clip(self.jump * off - self.jump**2 / 2, -60, 300)
+        return np.asarray(self.chances / (1 - self.chances) * np.exp(exponent))
+
+    def log_ratio(self, traits: Array) -> Array:
+        """Its log density over that of the model."""
+        jumps = np.log1p(self.odds(traits)).sum(axis=1) + np.log1p(-self.chances).sum()
+        return np.asarray(log_ratios(self.space, self.mean, traits)[:, 0] + jumps)
+
+
+def _fit_scatter(sample: Sample) -> Scatter:
+    space, traits, weights = sample.space, sample.traits, sample.weights
+    everyone, count = np.ones((len(traits), 1)), max(space.normal.stop, 1)
+    mean = sample.components(everyone).means
+    shift = mean[0, space.normal].copy()
+    small = abs(shift) < 1.2  # such a mean may come from jumps alone
+    mean[0, space.normal] = np.where(small, 0, shift)
+    least = min(0.5 / count, 0.1)
+    scatter = Scatter(space, mean, np.clip(small * shift / _JUMP, least, 0.5), _JUMP)
+    for _ in range(_EM_STEPS if space.normal.stop else 0):
+        jumped = (odds := scatter.odds(traits)) / (1 + odds)
+        chances, off = weights @ jumped, traits[:, space.normal] - scatter.mean[:, space.normal]
+        jump = float(np.clip(weights @ (jumped * off).sum(axis=1) / chances.sum(), -8, -1.5))
+        rest = traits.copy()
+        rest[:, space.normal] -= jump * jumped
+        mean = Sample(space, rest, weights, sample.size).components(everyone).means
+        scatter = Scatter(space, mean, np.clip(chances, least, 0.9), jump)
+    return scatter
+
+
+class Proposal(NamedTuple):
+    """A mixture, a scatter and the model itself."""
+
+    mixture: Mixture
+    scatter: Scatter
+    share: float  # of the scatter
+
+    def _shares(self) -> Array:
+        """A small cause is drawn more often than it counts, since its share is the least
+        certain."""
+        even = self.mixture.shares**0.8
+        return np.r_[(1 - _USUAL_SHARE - self.share) * even / even.sum(), _USUAL_SHARE, self.share]
+
+    def log_parts(self, traits: Array) -> Array:
+        """Each component's log density over that of the model, in columns."""
+        logs = log_ratios(self.mixture.space, self.mixture.means, traits)
+        return np.column_stack([logs, np.zeros(len(traits)), self.scatter.log_ratio(traits)])
+
+    def weights(self, log_parts: Array) -> Array:
+        """The model's density over this one."""
+        return np.asarray(np.exp(-log_sum(log_parts + np.log(self._shares()))))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Traits."""
+        space, shares = self.mixture.space, self._shares()
+        picked, normals = rng.choice(shares.size, count, p=shares), space.normal.stop
+        traits = np.vstack([self.mixture.means, space.usual, self.scatter.mean])[picked]
+        traits[:, space.normal] += rng.standard_normal((count, normals))
+        traits[:, space.failing] = (
+            rng.random((count, space.chances.size)) < traits[:, space.failing]
+        )
+        if space.heavy:
+            traits[:, -1] *= rng.chisquare(space.law.freedom, count) / space.law.freedom
+        scattered = np.flatnonzero(picked == shares.size - 1)
+        jumps = rng.random((scattered.size, normals)) < self.scatter.chances
+        traits[scattered, space.normal] += self.scatter.jump * jumps
+        return traits
+
+
+def propose(sample: Sample, before: Proposal | None = None) -> Proposal:
+    """The proposal under which the weights of `sample` would be smallest."""
+    mixture, scatter = fit(sample, before.mixture if before else None), _fit_scatter(sample)
+    choices = [Proposal(mixture, scatter, share) for share in _SCATTER_SHARES]
+    logs = choices[0].log_parts(sample.traits)
+    # The scatter has many parameters, and so looks better on this sample than it is.
+    return min(
+        choices, key=lambda one: (1 + one.share / 2) * float(sample.weights @ one.weights(logs))
+    )
