@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Array
-from .jit import kernel
+from .jit import kernel, leaf
 
 _SWEEPS = 400
 _LEFT = 1e-14
@@ -28,3 +28,26 @@ def pass_back(start: Array, target: Array, weight: Array, source: Array, worth: 
         if most <= _LEFT:
             return True
     return False
+
+
+@leaf
+def claim_slopes(
+    debtors: Array,
+    creditors: Array,
+    growth: Array,
+    by_debtor: bool,
+    received: Array,
+    paid: Array,
+    own: Array,
+    out: Array,
+) -> None:
+    """What a claim's creditor gets more, its debtor's last segment gets less.
+
+    `growth` is that amount, for each claim or `by_debtor`. `own` is what a debtor's debts add as
+    such.
+    """
+    for k in range(out.size):
+        debtor = np.uint64(debtors[k])
+        grows = growth[debtor] if by_debtor else growth[k]
+        moved = received[np.uint64(creditors[k])] - paid[debtor]
+        out[k] = own[debtor] + (grows * moved if grows != 0 else 0.0)

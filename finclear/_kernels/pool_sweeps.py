@@ -33,6 +33,7 @@ Vector = Any
 # A bank other than the hub loses at most twice its dues times the pool, so this is within PROVED.
 POOL_ERROR = 0.4 * PROVED
 _PASSES = 200  # then the scenario is left to the finite method
+_PLAIN = 4  # first steps from below; banks still turn solvent then, so slopes would not help
 _FAR = 1e300
 
 
@@ -114,6 +115,16 @@ def _prepare(banks: Padded, external: Array, up: bool, most: float, work: Array)
 
 
 @inline
+def _image(banks: Padded, work: Array, pool: float) -> float:
+    """The rest that `pool` gives."""
+    rest = full_like(work, 0.0)
+    for k in range(banks.owes.size // DOUBLES):
+        unpaid = minimum(maximum(fma(load(banks.slope, k), pool, load(work[1], k)), 0.0), 1.0)
+        rest = where_less(load(work[2], k), pool, fma(load(banks.owes, k), unpaid, rest), rest)
+    return float(total_of(rest))
+
+
+@inline
 def _sum_up(banks: Padded, work: Array, pool: float, up: bool) -> tuple[float, float, float]:
     """The rest that `pool` gives, its slope, and how far `pool` can move before that falls."""
     rest = slope = full_like(work, 0.0)
@@ -143,6 +154,13 @@ def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> 
     """The rest and its noise. Steps stay within a linear piece and lag, so never pass the
     answer."""
     rest, sign = start, -1.0 if up else 1.0
+    for _ in range(_PLAIN if up else 1):
+        image = _image(
+            banks, work, rest + hub.owes * clipped(_hub_unpaid(banks, hub, work, rest)[1])
+        )
+        if image == 0:
+            return 0.0, hub.noise
+        rest = max(image - sign * (hub.noise + ROUNDOFF * hub.depth * image), 0.0)
     for _ in range(_PASSES):
         unpaid = _hub_unpaid(banks, hub, work, rest)[1]
         moves = 0 < unpaid < 1 and hub.slope > 0

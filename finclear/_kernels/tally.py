@@ -106,10 +106,11 @@ def add_scenarios(
         cash, assets, count = cleared.external[row], cleared.assets[row], 0
         for bank in range(banks):
             count += not is_solvent(assets[bank], required[bank], tie)
-            loss[bank] = due[bank] - (assets[bank] - cash[bank])
         cleared.defaults[row], cleared.shortfall[row] = count, 0.0
         if count == 0 and not spills:
             continue
+        for bank in range(banks):
+            loss[bank] = due[bank] - (assets[bank] - cash[bank])
         listed = np.uint64(0)
         for bank in range(banks):
             failed[listed] = bank
@@ -118,9 +119,7 @@ def add_scenarios(
             loss[bank] = due[bank] - _add_failure(books, scale, cleared, row, bank, totals)
         for bank in range(banks):
             real = loss[bank] > snap * (assets[bank] + debts[bank])
-            loss[bank] = min(loss[bank], due[bank] + cash[bank] * spills) * scale[bank] * real
-        for bank in range(banks):
-            lost = loss[bank]
+            lost = min(loss[bank], due[bank] + cash[bank] * spills) * scale[bank] * real
             hit[bank] += lost
             hit_squared[bank] += lost * lost
             mixed[bank] += lost * (lost + 2 * max(usual[bank] - cash[bank], 0.0) * scale[bank])
@@ -130,10 +129,13 @@ def add_scenarios(
 def compare_states(books: Books, least: Array, greatest: Array, unlike: Array) -> int:
     """Count the rows in which the states are further apart than their accuracy.
 
-    Mark those in `unlike`, and any other in which they have different defaults.
+    Only rows marked in `unlike` are looked at. Those stay marked that are apart, or have
+    different defaults.
     """
     required, due, debts, tol, rows = books.required, books.due, books.debts, books.tol, 0
     for row in range(len(least)):
+        if not unlike[row]:
+            continue
         low, high, apart, flips = least[row], greatest[row], 0, 0
         for bank in range(np.uint64(low.size)):
             apart += high[bank] - low[bank] > tol.accuracy * size_of(

@@ -50,7 +50,7 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
     defaults, shortfall, unlike = (
         np.empty((2, count), np.int64),
         np.empty((2, count)),
-        np.empty(count, bool),
+        ~batch.cleared[0].unique,
     )
     differ = compiled(compare_states)(form.books, batch.assets[0], batch.assets[1], unlike)
     compiled(add_shocks)(usual, scale, batch.external, totals[2])
@@ -59,7 +59,7 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
     for state, rows, sums in (
         (0, unlike, totals[0]),
         (1, unlike, totals[1]),
-        (1, ~unlike, totals[2]),
+        (0, ~unlike, totals[2]),
     ):
         assets = batch.assets[state]
         opaque = rows.any() and (form.books.beta < OPAQUE).any()
@@ -71,7 +71,7 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
         cleared = Outcomes(np.flatnonzero(rows), batch.external, marked, assets, received, *outputs)
         compiled(add_scenarios)(form.books, usual, scale, cleared, sums, spills, *work)
     for outcome in (defaults, shortfall):
-        np.copyto(outcome[0], outcome[1], where=~unlike)
+        np.copyto(outcome[1], outcome[0], where=~unlike)
     return defaults, shortfall, differ
 
 

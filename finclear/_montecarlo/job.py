@@ -63,7 +63,7 @@ class Batch(NamedTuple):
 
     first: int  # the number of its first scenario
     external: Array
-    assets: Array  # (2, scenarios, banks), in the order of STATES
+    assets: Array  # (2, scenarios, banks), as `Window.clear_both` leaves them
     cleared: tuple[Cleared, Cleared]
 
 
@@ -138,7 +138,7 @@ class Job:
         try:
             return self._spare.pop()
         except IndexError:
-            return np.empty((2, min(self.chunk, self.scenarios), len(self.terms.banks)))
+            return np.zeros((2, min(self.chunk, self.scenarios), len(self.terms.banks)))
 
     def batches(self, block: int, given: Array | None, team: Team) -> Iterator[Batch]:
         """Clear one block, whose external assets are `given` unless they are drawn."""

@@ -1,6 +1,7 @@
 """Running totals of a simulation. Their size does not depend on the number of scenarios."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,9 +54,14 @@ class Tally:
         return int(self.counts[COUNTS.index(name)])
 
     def _add_bins(self, bins: Array, binned: Array) -> None:
+        """`bins` are in rising order, so a stable sort has only two runs to merge."""
         bins, binned = np.append(self.bins, bins), np.append(self.binned, binned, axis=1)
-        self.bins, place = np.unique(bins, return_inverse=True)
-        self.binned = np.array([np.bincount(place, row, self.bins.size) for row in binned], float)
+        order = np.argsort(bins, kind="stable")
+        fresh = np.diff(bins[order], prepend=-1) > 0
+        self.bins, place = bins[order[fresh]], fresh.cumsum() - 1
+        self.binned = np.array(
+            [np.bincount(place, row[order], self.bins.size) for row in binned], float
+        )
 
     def add_outcomes(self, first: int, defaults: Array, share: Array) -> None:
         """Add each state's defaults and shortfall in the scenarios from `first` on."""
@@ -63,11 +69,17 @@ class Tally:
             self.defaults[state] += np.bincount(defaults[state], minlength=self.defaults.shape[1])
         self.moments += np.column_stack([share.sum(axis=1), (share**2).sum(axis=1)])
         self._add_worst(share.max(axis=1), first + share.argmax(axis=1))
-        bins = bin_of(share) + [[0], [BINS]]  # noqa: RUF005
-        some = share > 0  # most scenarios have no shortfall, and need no sorting
-        self._add_bins(bins[some], np.array([np.ones(some.sum()), share[some]]))
-        none = (~some).sum(axis=1)
-        self._add_bins(BINS * np.flatnonzero(none), np.array([none, 0 * none])[:, none > 0])
+        parts: list[Any] = []
+        for state, shares in enumerate(share):
+            some = shares[shares > 0]  # most scenarios have no shortfall
+            bins = bin_of(some)
+            lowest = bins.min(initial=BINS)
+            counts, sums = np.bincount(bins - lowest), np.bincount(bins - lowest, some)
+            used = np.flatnonzero(counts)
+            parts += [[[state * BINS], [shares.size - some.size], [0]]] * (some.size < shares.size)
+            parts.append([state * BINS + lowest + used, counts[used], sums[used]])
+        found = np.hstack(parts)
+        self._add_bins(found[0].astype(np.int64), found[1:])
 
     def _add_worst(self, worst: Array, scenario: Array) -> None:
         self.worst_scenario = np.where(worst > self.worst, scenario, self.worst_scenario)

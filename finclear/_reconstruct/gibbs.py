@@ -134,7 +134,7 @@ class Sampler:
 
     def draw(self) -> Array:
         """The next matrix."""
-        self._seen.append(self._watch(2 * self._pilot.steps, 1)[0])
+        self._seen.append(self._watch(self._pilot.steps, 1)[0])
         return np.asarray(
             np.where(self._matrix > self._least, self._matrix, 0) * self._unit + self._fixed
         )
@@ -147,7 +147,7 @@ class Sampler:
             found = Mixing(
                 worth,
                 len(self._seen),
-                2 * found.steps,
+                found.steps,
                 found.mixed and 4 * worth >= len(self._seen),
             )
         if not found.mixed:

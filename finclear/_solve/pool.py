@@ -12,6 +12,7 @@ from .._kernels.jit import can_compile, compiled, quickest
 from .._kernels.margins import CLAIM_ROUNDINGS, deficit_noise
 from .._kernels.pool import Factors, Pooled, clear_pool
 from .._kernels.pool_sweeps import POOL_ERROR, Hub, Padded, clear_pools
+from .._kernels.pro_rata import ProRata
 from .._kernels.vector import DOUBLES
 from .._model.forms import FactoredClaims
 from .._model.pro_rata import ProRataForm
@@ -88,60 +89,71 @@ class PoolPlan(NamedTuple):
         compiled(clear_pools)(*self, _BEYOND, work, external, assets, residual, unique)
 
 
+_IN_CACHE = 2**13  # banks that are planned at a time
 _NEVER = 1e300  # the margin of a bank without debts
 _BEYOND = float(np.nextafter(LARGEST, np.inf))
+
+
+def _fill(form: ProRataForm, part: slice, top: int, out: Padded) -> tuple[float, float]:
+    """Fill in `part` of the banks. Return what they add to the rest's noise, and to its slope."""
+    claims, banks = (
+        cast(FactoredClaims, form.sums),
+        ProRata(*(column[part] for column in form.banks)),
+    )
+    owes = claims.owes[part] * (np.arange(part.start, part.stop) != top)
+    holds, size = claims.holds[part], banks.required + banks.due
+    width = np.where(banks.owed > 0, banks.width, np.inf)
+    pivot = 1 / (width + banks.beta * holds * owes)
+    slope, own_part, rounding = banks.beta * holds * pivot, owes / width, deficit_noise(size)
+    # A bank's own part of the pool is rounded like its deficit, and is taken from its loss.
+    band = tie_band(banks.required, FLOATS.tie, form.blur[part]) + rounding * (1 + holds * own_part)
+    filled = Padded(
+        owes=owes,
+        holds=holds,
+        over_holds=1 / np.maximum(holds, 1e-30 * size + 1e-290),
+        need=banks.required - banks.due,
+        due=banks.due,
+        alpha=banks.alpha,
+        beta=banks.beta,
+        fixed=(banks.senior + banks.width - banks.beta * banks.due) * pivot,
+        by_cash=banks.alpha * pivot,
+        slope=slope,
+        over_slope=1 / np.maximum(slope, 1e-200),
+        own_part=own_part,
+        margin=np.where(banks.required > 0, band, _NEVER),
+        band=np.where(banks.required > 0, band + holds * POOL_ERROR, -np.inf),
+    )
+    for column, values in zip(out, filled, strict=True):
+        column[part] = values
+    return float((owes * rounding * pivot).sum()), float((owes * slope).sum())
 
 
 def _plan(form: ProRataForm) -> PoolPlan | None:
     """The plan from above."""
     claims, banks = cast(FactoredClaims, form.sums), form.banks
     size, top = banks.required + banks.due, int(claims.owes.argmax())
-    if not (size.max() < 1e250 and size[size > 0].min() > 1e-250):
-        return None
-    owes, width = claims.owes.copy(), np.where(banks.owed > 0, banks.width, np.inf)
-    owes[top], held = 0, banks.beta * claims.holds
-    pivot = 1 / (width + held * owes)
-    deficit = banks.senior + banks.width - banks.beta * banks.due  # but for its cash
-    # A bank's own part of the pool is rounded like its deficit, and is taken from its loss.
-    rounding = deficit_noise(size) * (1 + claims.holds * claims.owes / width * (owes > 0))
-    band = tie_band(banks.required, FLOATS.tie, form.blur) + rounding
-    end_band = np.where(banks.required > 0, band + claims.holds * POOL_ERROR, -np.inf)
-    end_band[top] = -np.inf
-    columns = {
-        "owes": owes,
-        "holds": claims.holds,
-        "over_holds": 1 / np.maximum(claims.holds, 1e-30 * size + 1e-290),
-        "need": banks.required - banks.due,
-        "due": banks.due,
-        "alpha": banks.alpha,
-        "beta": banks.beta,
-        "fixed": deficit * pivot,
-        "by_cash": banks.alpha * pivot,
-        "slope": held * pivot,
-        "over_slope": 1 / np.maximum(held * pivot, 1e-200),
-        "own_part": owes / width,
-        "margin": np.where(banks.required > 0, band, _NEVER),
-        "band": end_band,
-    }
-    padded = aligned_zeros(np.float64, len(columns), -(-size.size // DOUBLES) * DOUBLES)
-    for row, values in zip(padded, columns.values(), strict=True):
-        row[: size.size] = values
-    lanes = Padded(**dict(zip(columns, padded, strict=True)))
-    lanes.band[size.size :] = -np.inf
     # The hub's share is rounded too, and reaches the rest through the others' slopes.
-    of_hub = claims.owes[top] * deficit_noise(size[top]) * pivot[top]
-    noise = (owes * deficit_noise(size) * pivot).sum() + of_hub * (owes * held * pivot).sum()
-    if not of_hub <= POOL_ERROR / 8:
+    of_hub = claims.owes[top] * deficit_noise(size[top]) / banks.width[top]
+    if not (
+        size.max() < 1e250
+        and size.min(where=size > 0, initial=1) > 1e-250
+        and of_hub <= POOL_ERROR / 8
+    ):
         return None
+    count, vectors = size.size, -(-size.size // DOUBLES)
+    lanes = Padded(*aligned_zeros(np.float64, len(Padded._fields), vectors * DOUBLES))
+    parts = (slice(first, min(first + _IN_CACHE, count)) for first in range(0, count, _IN_CACHE))
+    noise, slope = np.sum([_fill(form, part, top, lanes) for part in parts], axis=0)
+    lanes.band[count:] = lanes.band[top] = -np.inf
     hub = Hub(
         bank=top,
         owes=float(claims.owes[top]),
         fixed=float(lanes.fixed[top]),
         by_cash=float(lanes.by_cash[top]),
         slope=float(lanes.slope[top]),
-        noise=float(noise),
-        depth=float(padded.shape[1] // DOUBLES + CLAIM_ROUNDINGS),
-        others=float(owes.sum()),
+        noise=float(noise + of_hub * slope),
+        depth=float(vectors + CLAIM_ROUNDINGS),
+        others=float(lanes.owes.sum()),
     )
     return PoolPlan(lanes, hub, False)
 

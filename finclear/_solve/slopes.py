@@ -114,9 +114,8 @@ class Linear(NamedTuple):
     slopes: Slopes | FactoredSlopes
     in_debt: Array  # it pays debts there, and not equity
     on_border: Array
-    growth: Callable[
-        [], Array
-    ]  # by claim: what is paid on a unit more of it, before others give way
+    # What is paid on a unit more of a claim, before others give way; and whether that is by debtor
+    growth: Callable[[], tuple[Array, bool]]
 
 
 def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
@@ -141,7 +140,7 @@ def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
         slopes,
         assets < debts,
         on_border,
-        lambda: form.shares(found.paid)[form.claims.listed.debtors],
+        lambda: (form.shares(found.paid), True),
     )
 
 
@@ -194,7 +193,10 @@ def _segments(found: Solution) -> Linear:
         active, row[inside], segments.creditor[piece][inside].astype(np.intp), slope[inside]
     )
     return Linear(
-        slopes, (low + high) / 2 < found.books.debts[active], on_border, lambda: _growth(found)
+        slopes,
+        (low + high) / 2 < found.books.debts[active],
+        on_border,
+        lambda: (_growth(found), False),
     )
 
 

@@ -34,6 +34,7 @@ class Cleared(NamedTuple):
 
     near_ties: dict[int, Array]  # by scenario, for those that have any
     proved: int  # by vector sweeps; the finite method found the rest
+    unique: Array  # the scenarios that were proved to have one state
     prices: Array  # this and the next have no columns without fire sales
     sold: Array
 
@@ -156,7 +157,9 @@ class Window:
         if left.size:
             self._check()
             self._team.run(settle_some)
-        return Cleared(near_ties, len(out.assets) - left.size, out.prices, out.fractions)
+        return Cleared(
+            near_ties, len(out.assets) - left.size, self._unique, out.prices, out.fractions
+        )
 
     def _clear(self, state: str, assets: Array, residual: Array) -> tuple[Cleared, bool]:
         """Also say whether a proof of this state is one of its uniqueness."""
@@ -176,13 +179,12 @@ class Window:
         return self._clear(state, assets, residual)[0]
 
     def clear_both(self, assets: Array) -> tuple[Cleared, Cleared]:
-        """Fill `assets` with the least and the greatest state. One that is unique is found once."""
+        """Fill `assets` with the least state and, where that is not `unique`, the greatest."""
         residual, self._unique[:] = np.full(len(self.external), -1.0), False
         least, unique = self._clear("least", assets[0], residual)
         if unique and least.proved == residual.size:
-            assets[1] = assets[0]
+            self._unique[:] = True
             return least, least
-        if self._unique.any():
-            assets[1] = assets[0]
         residual[~self._unique] = -1
+        least = least._replace(unique=self._unique.copy())
         return least, self._clear("greatest", assets[1], residual)[0]

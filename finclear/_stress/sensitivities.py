@@ -9,6 +9,8 @@ from .._base.checks import listing, one_of
 from .._base.errors import warn
 from .._base.lazy import lazy
 from .._base.types import STATES, Array, State
+from .._kernels.adjoint import claim_slopes
+from .._kernels.jit import quickest
 from .._model.fire_sales import Markets
 from .._model.scenario import Shock, shocked
 from .._model.totals import claims_due
@@ -110,24 +112,21 @@ class Gradient:
         self._by_debts = of_fraction * per_value * markets.selling_rule(np.ones(external.size))[0]
 
     def claims(self) -> Array:
-        """The derivative in each claim. What its creditor gets more, the debtor's last segment
-        gets less."""
-        listed, growth = self._found.terms.claims.listed, self._linear.growth()
-        if (
-            not self._found.assets.all()
-        ):  # a bank without debts or assets is solvent, but pays nothing
-            growth = growth * (self._found.assets > 0)[listed.debtors]
-        moved = (self._worth.received - self._inside)[listed.creditors]
-        moved -= self._worth.paid[listed.debtors]
-        if np.isnan(self._worth.received).any():
-            moved[(growth == 0) & ~self._tied[listed.debtors]] = 0
-        moved *= growth
-        moved += (
-            self._by_debts[listed.debtors] + self._inside
-            if self._found.terms.markets
-            else self._inside
+        """The derivative in each claim."""
+        listed, (growth, by_debtor) = self._found.terms.claims.listed, self._linear.growth()
+        has_assets = (
+            self._found.assets > 0
+        )  # without debts or assets a bank is solvent, but pays nothing
+        growth = growth * (has_assets if by_debtor else has_assets[listed.debtors])
+        own, out = (
+            np.where(self._tied, np.nan, self._by_debts + self._inside),
+            np.empty(listed.count),
         )
-        return np.asarray(moved)
+        worth = (self._worth.received - self._inside, self._worth.paid, own)
+        quickest(claim_slopes, listed.count)(
+            listed.debtors, listed.creditors, growth, by_debtor, *worth, out
+        )
+        return out
 
 
 class Sensitivities(ShownAsTable):
