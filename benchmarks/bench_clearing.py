@@ -5,20 +5,17 @@ import numpy as np
 import finclear as fc
 
 from . import workloads
-from .common import network, traded_system
-
-
-def warm_up():
-    """Compile every kernel once, so that no benchmark pays for it."""
-    net = network(workloads.banking_system(20, 4, classes=2))
-    fc.clear(net, "least", net.external_assets / 2, method="flooding")
-    fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=32)
-    fc.clear(network(workloads.dry_system(9, 2)), "least", method="flooding").payments.sum()
-
-
-class Suite:
-    timeout = 600
-    setup_cache = staticmethod(warm_up)
+from .common import (
+    EBA_IMPACTS,
+    adverse_shocks,
+    from_matrix,
+    from_sheets,
+    like_eba_2016,
+    network,
+    traded_system,
+    with_fire_sales,
+)
+from .suite import Suite
 
 
 class Batches(Suite):
@@ -45,7 +42,7 @@ class Banking(Suite):
     def setup(self, banks):
         self.work = workloads.banking_system(banks, 10, recovery=0.9)
         self.net, self.external = network(self.work), workloads.shocked_assets(self.work, 1)[0]
-        fc.clear(self.net, "least")
+        self.warm(fc.clear, self.net, "least")
 
     def time_clear(self, _):
         fc.clear(self.net, "least", self.external)
@@ -110,3 +107,84 @@ class Simulate(Suite):
 
     def peakmem_simulate(self, scenarios):
         fc.simulate(self.net, self.model, scenarios=scenarios, seed=0, threads=1)
+
+
+class OneOffs(Suite):
+    params = list(workloads.ONE_OFFS)
+    param_names = ["workload"]
+
+    def setup(self, name):
+        build, self.state = workloads.ONE_OFFS[name]
+        self.work = build()
+        self.matrix, self.cash = (
+            workloads.as_matrix(self.work),
+            workloads.shocked_assets(self.work, 1)[0],
+        )
+        self.net = from_matrix(self.work, self.matrix, self.cash)
+        self.warm(self.time_from_matrix, name)
+
+    def time_from_matrix(self, _):
+        return fc.clear(from_matrix(self.work, self.matrix, self.cash), self.state).paid
+
+    def time_built(self, _):
+        return fc.clear(self.net, self.state, self.cash).paid
+
+
+class Estimated(Suite):
+    params = list(workloads.ESTIMATED)
+    param_names = ["workload"]
+
+    def setup(self, name):
+        banks, self.state, scenarios = workloads.ESTIMATED[name]
+        sheets = workloads.balance_sheets(banks)
+        self.net, self.external = (
+            from_sheets(sheets),
+            workloads.shocked_assets(sheets, scenarios, volatility=0.04),
+        )
+        self.time_clear_many(name)
+
+    def time_clear_many(self, _):
+        fc.clear_many(self.net, self.state, self.external, threads=1)
+
+
+class LargeEstimate(Suite):
+    params = [100_000, 1_000_000]
+    param_names = ["banks"]
+
+    def setup(self, banks):
+        self.sheets = workloads.balance_sheets(banks)
+        fc.clear(from_sheets(workloads.balance_sheets(1000)), "least")
+
+    def time_both_states(self, _):
+        net = from_sheets(self.sheets)
+        return [fc.clear(net, state, shock=0.04) for state in ("least", "greatest")]
+
+    def peakmem_both_states(self, banks):
+        self.time_both_states(banks)
+
+
+class SimulateEstimated(Suite):
+    params = ["equal", "senior"]
+    param_names = ["outside_debt"]
+
+    def setup(self, rank):
+        self.net = from_sheets(workloads.balance_sheets(76)).replace(external_rank=rank)
+        self.time_simulate(rank)
+
+    def time_simulate(self, _):
+        model = fc.LogNormal(volatility=0.02, correlation=0.5)
+        fc.simulate(self.net, model, scenarios=100_000, seed=0, threads=1)
+
+
+class FireSales(Suite):
+    params = ["greatest", "least"]
+    param_names = ["state"]
+
+    def setup(self, state):
+        sheets, holdings, adverse = like_eba_2016()
+        self.net = with_fire_sales(sheets, holdings, list(EBA_IMPACTS.values()))
+        self.external = adverse_shocks(sheets, adverse, 4096)
+        self.time_clear_many(state)
+
+    def time_clear_many(self, state):
+        fc.clear_many(self.net, state, self.external, threads=1)

@@ -222,6 +222,61 @@ def flooding(_):
     return table(["Banks", "Steps", "Time", "Growth", "Growth of the paper's bound"], rows)
 
 
+def risk(options):
+    work = workloads.banking_system(10_000, 10, recovery=0.9)
+    net, shock = (
+        network(work),
+        fc.Scenario(loss=work.external_assets - workloads.shocked_assets(work, 1)[0]),
+    )
+    cash = workloads.shocked_assets(work, 1)[0]
+    (one, slopes), _ = race(
+        partial(fc.clear, net, "greatest", cash),
+        lambda: fc.sensitivities(net, "greatest", shock=shock).claims,
+        rounds=20,
+    )
+    rows = [
+        [
+            "All sensitivities of 10,000 banks",
+            seconds(slopes),
+            f"{slopes / one:.1f} times one `clear`",
+        ]
+    ]
+    if options.eba:
+        net = eba(options.eba)
+        for volatility, correlation, state, count in (
+            (0.02, 0.5, "greatest", 70),
+            (0.01, 0.5, "least", 38),
+            (0.02, 0.1, "least", 38),
+        ):
+            model = fc.LogNormal(volatility=volatility, correlation=correlation)
+            (time,), (found,) = race(
+                partial(fc.tail_probability, net, model, state, defaults=count, seed=1, threads=1),
+                rounds=2,
+            )
+            name = (
+                f"EBA, {count} or more defaults, {state} state, volatility {volatility:.0%}, "
+                f"correlation {correlation}"
+            )
+            rows.append(
+                [name, seconds(time), f"{found:.3g} to 2%, in {found.clearings:,} clearings"]
+            )
+        (time,), _ = race(partial(fc.attribute, net, "least", shock=0.03), rounds=2)
+        rows.append(["EBA, Shapley values", seconds(time), "2,000 orders"])
+        for density in (0.2, 0.5, 0.9):
+            (time,), (found,) = race(
+                partial(fc.ensemble, net, shock=0.03, draws=1000, method="gibbs", density=density),
+                rounds=1,
+            )
+            rows.append(
+                [
+                    f"EBA, 1,000 Gibbs draws at density {density}",
+                    seconds(time),
+                    f"worth {found.mixing.effective_draws:.0f} independent ones",
+                ]
+            )
+    return table(["Work", "Time", "Result"], rows)
+
+
 def trades(_):
     net, claim, buyer = traded_system(workloads.banking_system(1000, 10))
     dry = network(workloads.dry_system(1000, 5, cash=0))
@@ -295,6 +350,7 @@ SECTIONS = {
         scale,
         flooding,
         trades,
+        risk,
         against_release,
         start_up,
     )

@@ -120,10 +120,19 @@ def start_up(options):
             "--shock",
             "3%",
         ]
-    jobs["`finclear compile`"] = ["compile"]
-    python(ROOT, "-m", "finclear", "compile")
+    with tempfile.TemporaryDirectory() as cache:
+        (took,), _ = race(
+            partial(python, ROOT, "-m", "finclear", "compile", NUMBA_CACHE_DIR=cache), rounds=1
+        )
+        full = {
+            name: race(
+                partial(python, ROOT, "-m", "finclear", *words, NUMBA_CACHE_DIR=cache), rounds=2
+            )[0][0]
+            for name, words in jobs.items()
+        }
     rows = [
-        [name, *(seconds(command(*words, cold=cold)(ROOT)) for cold in (True, False))]
+        [name, seconds(command(*words, cold=True)(ROOT)), seconds(full[name])]
         for name, words in jobs.items()
     ]
+    rows.append(["`finclear compile`", seconds(took), ""])
     return table(["Command", "Empty cache", "Full cache"], rows)

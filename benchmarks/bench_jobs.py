@@ -1,0 +1,102 @@
+"""asv benchmarks of whole jobs."""
+
+import tempfile
+from pathlib import Path
+
+import finclear as fc
+
+from . import workloads
+from .common import from_sheets, network, write_sheets
+from .releases import COSTS, write_claims
+from .suite import Suite
+
+
+class Risk(Suite):
+    def setup(self):
+        self.net = from_sheets(workloads.balance_sheets(76))
+        self.large = network(workloads.banking_system(10_000, 10, recovery=0.9))
+        self.run = fc.simulate(
+            self.net, fc.LogNormal(volatility=0.02, correlation=0.5), scenarios=50_000, seed=0
+        )
+        self.warm(self.time_sensitivities)
+
+    def time_tail_probability(self):
+        fc.tail_probability(
+            self.net,
+            fc.LogNormal(volatility=0.02, correlation=0.5),
+            "greatest",
+            defaults=70,
+            seed=0,
+            threads=1,
+        )
+
+    def time_batches(self):
+        return sum(batch.least.defaulted.sum() for batch in self.run.batches())
+
+    def time_tail_contributions(self):
+        self.run.tail_contributions(0.99, "least")
+
+    def time_sensitivities(self):
+        return fc.sensitivities(self.large, "greatest", shock=0.06).claims
+
+    def time_shapley(self):
+        fc.attribute(self.net, "least", shock=0.05)
+
+    def time_aumann_shapley(self):
+        fc.attribute(
+            self.net.replace(alpha=1, beta=1), "least", shock=0.05, method="aumann_shapley"
+        )
+
+    def time_gibbs(self):
+        fc.ensemble(self.net, shock=0.05, draws=100, method="gibbs", density=0.5)
+
+
+class TwoThousandBanks(Suite):
+    def setup(self):
+        self.net, self.folder = (
+            from_sheets(workloads.balance_sheets(2000)),
+            tempfile.TemporaryDirectory(),
+        )
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    def time_report(self):
+        fc.report(self.net, Path(self.folder.name, "page.html"))
+
+    def time_ensemble(self):
+        fc.ensemble(self.net, shock=0.03)
+
+
+class Reading(Suite):
+    def setup(self):
+        self.folder = tempfile.TemporaryDirectory()
+        self.files = write_claims(self.folder.name)
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    def time_a_million_claims(self):
+        fc.Network.from_balance_sheets(*self.files)
+
+
+class EmptyCache(Suite):
+    params = ["demo", "clear", "report"]
+    param_names = ["subcommand"]
+    repeat = 1
+
+    def timeraw_command(self, name):
+        folder = tempfile.mkdtemp()
+        words = (
+            [name]
+            if name == "demo"
+            else [name, str(write_sheets(workloads.balance_sheets(76), folder)), *COSTS]
+        )
+        return f"""
+        import os, shutil
+        os.chdir({folder!r})
+        os.environ["NUMBA_CACHE_DIR"] = "cache"
+        from finclear._cli import cli
+        cli({words!r}, standalone_mode=False)
+        shutil.rmtree({folder!r})
+        """
