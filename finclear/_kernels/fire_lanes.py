@@ -32,10 +32,10 @@ from .vector import (
 GROUP = 4  # markets whose prices, or sales, are kept in registers together
 _PRICE_ERROR = 1e-9  # the most that a price may be off
 # These steer the iteration and prove nothing.
-_STEPS, _TRIES = 2000, 12
+_STEPS, _TRIES = 5000, 30
 _EAGER = 6  # steps that each get a sweep of the payments; later, every other does
 _PRICE_GOAL, _SHARE_GOAL = 1e-11, 2e-12
-_PAD = 2e-12  # by which a price limit is put beyond what it needs
+_PAD = 5e-13  # by which a price limit is put beyond what it needs
 _NUDGE = 0.003  # of the usual nudge, since a leverage rule magnifies it
 
 

@@ -1,8 +1,8 @@
 """The finite method on factors: bank i owes each other bank j ``owes[i] * holds[j]``.
 
 All that a bank needs to know of the others is the *pool*, the sum of `owes` times their shares.
-A linear solve is then a few sums (Sherman and Morrison, 1950), of positive terms but for senior
-debt. Shares move one way, and each round changes some bank's regime, so the method ends.
+A linear solve is then a few sums (by Sherman and Morrison's formula), of positive terms but for
+senior debt. Shares move one way, and each round changes some bank's regime, so the method ends.
 """
 
 from typing import NamedTuple

@@ -94,8 +94,7 @@ class FireSales(ShownAsTable):
 
     References
     ----------
-    Cifuentes, Ferrucci and Shin (2005); Amini, Filipović and Minca (2016) for ``"shortfall"``;
-    Breuer, Summer and Urošević (2023) for ``"leverage"``.
+    Amini, Filipović and Minca for ``"shortfall"``; Breuer, Summer and Urošević for ``"leverage"``.
 
     Examples
     --------

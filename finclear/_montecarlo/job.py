@@ -50,7 +50,7 @@ def warn_of_shares(terms: Terms, rows: Array) -> None:
     usual, sample = terms.external(), rows[:100]
     if sample.dtype.kind not in "iuf" or not usual.any() or not 0 < sample.max() <= 2:
         return
-    if np.median(sample.mean(axis=0)[usual > 0] / usual[usual > 0]) < 0.2:
+    if (sample % 1).any() and np.median(sample.mean(axis=0)[usual > 0] / usual[usual > 0]) < 0.2:
         warn(
             "shocks were read as external assets, and leave most banks almost none. If they are "
             "the shares that are lost, pass net.external_assets * (1 - shocks); for one such "

@@ -137,7 +137,7 @@ class Sections:
         banks = self.banks
         failed, others = banks[banks["default"] != "no"], banks[banks["default"] == "no"]
         causes = [
-            f"contagion, round {turn}" if cause == "contagion" else _CAUSES[cause]
+            f"round {turn}" if cause == "contagion" else _CAUSES[cause]
             for cause, turn in zip(failed["default"], failed["round"], strict=True)
         ]
         failures = self._ratios(Table().text("Bank", failed.index).text("Default", causes), failed)
@@ -169,7 +169,7 @@ class Sections:
         orders = min(orders, 40) if self.terms.markets else orders
         few = np.count_nonzero(self.banks["direct_loss"]) <= _FEW_BANKS
         found = attribute(self.net, state, shock=self.shock, orders=None if few else orders, seed=0)
-        top = found[found["contribution"] > 0].nlargest(SHOWN, "contribution")
+        top = found[found["contribution"] > 0].nlargest(SHOWN // 2, "contribution")
         errors = top["standard_error"]
         decimals = min(
             decimals_for(top["contribution"]),
@@ -180,8 +180,12 @@ class Sections:
             .text("Bank", top.index)
             .numbers("Contribution", [fixed(v, decimals) for v in top["contribution"]])
         )
-        if errors.any():
-            table.numbers("Standard error", [fixed(error, decimals) for error in errors])
+        if errors.round(decimals).any():
+            least = 10.0**-decimals
+            cells = [
+                fixed(e, decimals) if e >= least else f"< {fixed(least, decimals)}" for e in errors
+            ]
+            table.numbers("Standard error", cells)
         return (
             {"table": table, "case": CASES[state].lower(), "sampled": errors.any()}
             if len(top)
@@ -299,14 +303,14 @@ class Sections:
         with warnings.catch_warnings(record=True) as thin:
             warnings.simplefilter("always", InputWarning)
             for state in BEST_FIRST:
-                s, shortfall = getattr(run, state), self.totals[f"shortfall_{state}"]
+                s, shortfall = getattr(run, state), self.totals["shortfall_greatest"]
                 rows = (
                     {
                         "A shortfall as large as the scenario's": _chance(
                             chance_of_shortfall(s, shortfall)
                         )
                     }
-                    if self.totals["shortfall_greatest"]
+                    if shortfall
                     else {}
                 )
                 rows |= {

@@ -11,19 +11,24 @@ from .._base.types import Array
 Map: TypeAlias = Callable[[Array, Array, int], Array]
 
 _STEPS = 10_000  # then the iteration crawls, and its bounds are left apart
-_AT_REST = 1e-15
-_PADS, _TRIES = 1e-14 * 16.0 ** np.arange(13), 6  # the last pad crosses all of [0, 1]
+_AT_REST, _NOISY = 1e-15, 1e-11  # steps that end the iteration; and that show no direction
+_ASIDE = 0.02  # of a pad goes in every direction
+_PADS, _TRIES = 1e-14 * 16.0 ** np.arange(14), 8  # the last pad crosses all of [0, 1]
 
 
-def _approach(image: Map, start: Array, side: int) -> Array:
-    near, rows = start.copy(), np.arange(len(start))
+def _approach(image: Map, start: Array, side: int) -> tuple[Array, Array]:
+    """Iterate. Also return the direction of the last steps, in which the map contracts least."""
+    near, rows, direction = start.copy(), np.arange(len(start)), np.ones(start.shape)
     for _ in range(_STEPS):
         change = np.maximum(side * (image(rows, near[rows], -side) - near[rows]), 0)
         near[rows] += side * change
-        rows = rows[change.max(axis=1, initial=0) > _AT_REST]
+        size = change.max(axis=1, initial=0)
+        clear = size > _NOISY
+        direction[rows[clear]] = change[clear] / size[clear, None] + _ASIDE
+        rows = rows[size > _AT_REST]
         if rows.size == 0:
             break
-    return near
+    return near, direction
 
 
 def enclose(image: Map, bottom: Array, top: Array, least: bool) -> tuple[Array, Array]:
@@ -33,7 +38,7 @@ def enclose(image: Map, bottom: Array, top: Array, least: bool) -> tuple[Array, 
     theorem, neither does that lie beyond a point that the map moves back.
     """
     side, (start, end) = (1, (bottom, top)) if least else (-1, (top, bottom))
-    near = _approach(image, start, side)
+    near, direction = _approach(image, start, side)
     far, rows = near.copy(), np.arange(len(near))
     for pad in _PADS.repeat(_TRIES):
         found = np.clip(image(rows, far[rows], side), bottom[rows], top[rows])
@@ -41,7 +46,7 @@ def enclose(image: Map, bottom: Array, top: Array, least: bool) -> tuple[Array, 
         rows, found = rows[passed], found[passed]
         if rows.size == 0:
             break
-        beyond = side * np.maximum(side * found + pad, side * far[rows])
+        beyond = side * np.maximum(side * found + pad * direction[rows], side * far[rows])
         far[rows] = np.clip(beyond, bottom[rows], top[rows])
     far[rows] = end[rows]
     return near, far

@@ -192,8 +192,7 @@ def attribute(
 
     References
     ----------
-    Staum, Feng and Liu (2016), *Systemic Risk Components in a Network Model of Contagion*: these
-    are their "external assets" methods.
+    Staum, Feng and Liu (2016): these are their "external assets" methods.
 
     Examples
     --------

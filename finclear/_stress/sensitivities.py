@@ -214,7 +214,7 @@ def sensitivities(
 
     References
     ----------
-    Liu and Staum (2010), *Sensitivity Analysis of the Eisenberg-Noe Model of Contagion*.
+    Liu and Staum (2010).
 
     Examples
     --------

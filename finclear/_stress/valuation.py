@@ -170,8 +170,7 @@ def value(
 
     References
     ----------
-    Barucca, Bardoscia, Caccioli, D'Errico, Visentin, Caldarelli and Battiston (2020),
-    *Network Valuation in Financial Systems*.
+    Barucca and others (2020).
 
     Examples
     --------

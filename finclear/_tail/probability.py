@@ -159,7 +159,7 @@ def _train(
     for turn in range(rounds):
         drawn, raw = _draw(event, proposal, rng, batch)
         if (hits := np.count_nonzero(raw)) >= 20:
-            # A few heavy weights would decide the fit alone, so they are cut (Ionides, 2008).
+            # A few heavy weights would decide the fit alone, so they are cut.
             tamed = np.minimum(raw[raw > 0] / raw.sum(), 1 / np.sqrt(hits))
             traits = np.vstack([traits, drawn[raw > 0]])
             weights = np.append(
@@ -268,10 +268,6 @@ def tail_probability(
     ------
     InputError
         For a bad argument, or a model on over 20,000 banks.
-
-    References
-    ----------
-    Au and Beck (2001) for the search; Rubinstein and Kroese (2004) for the fit.
 
     Examples
     --------

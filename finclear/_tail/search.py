@@ -1,4 +1,4 @@
-"""Finding the scenarios of a rare event, by subset simulation (Au and Beck, 2001).
+"""Finding the scenarios of a rare event, by subset simulation.
 
 Counts of defaults are no guide while every bank is solvent. So each bank's shock gets a *boost*,
 large enough that the event is common. The boost is taken away in steps, and after each the points
