@@ -11,10 +11,11 @@ from .._base.checks import listing
 from .._base.errors import InputError
 from .._base.types import Array, Label
 from .cells import read_grids
-from .grid import BadCell, Grid
+from .grid import BadCell, Grid, cell_at
 from .headers import Aliases, Match, NoTable, best_header, likely_header, match_roles, one_sheet
 from .reading import Reading
 from .sheets import BankRows
+from .sums import adds_up, is_total
 from .values import LabelIndex, is_number, label_of
 
 
@@ -43,6 +44,14 @@ class NamedRows(BankRows):
         amounts = sorted({k for row in below for k, cell in enumerate(row) if is_number(cell)})
         first = self.roles[next(iter(roles))]
         super().__init__(grid, header, first, [k for k in amounts if k != first], reading)
+        for place in {0, len(self.rows) - 1} if len(self.rows) > 2 else ():
+            others = np.arange(len(self.rows)) != place
+            if is_total(cell_at(grid.rows[self.rows[place]], first)) and adds_up(
+                self.values[place], self.values[others]
+            ):
+                reading.note(f"{grid.at(self.rows[place])} holds totals and was left out.")
+                self.keep(others)
+                break
 
     def names(self, role: str) -> list[Label]:
         """The labels under `role`, which every row must have."""

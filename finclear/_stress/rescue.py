@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.types import BEST_FIRST, Array, PerBank
 from .._kernels.equations import FLOATS, is_solvent
+from .._model.pro_rata import factored_form
 from .._model.scenario import Shock, shocked
 from .._model.terms import Terms
 from .._model.totals import books_of, claims_due, effort_of, form_of
@@ -21,6 +22,7 @@ from . import rescue_bound
 from .thresholds import threshold_of
 
 _TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
+_POOL_PASSES = 256  # a trial sits on many cliffs, so factors are cleared by their finite method
 _BISECTIONS = 44
 _CUSHION_GROWTH = 4  # for a bank that is still on a tie, as it can be behind a slow leak
 
@@ -112,12 +114,19 @@ def _top_up(goal: _Goal, external: Array) -> Array:
     return np.where(is_solvent(gross, goal.assets, FLOATS.tie), 0, goal.assets - gross)
 
 
+def _effort(terms: Terms) -> int:
+    return effort_of(terms) * (_POOL_PASSES if factored_form(terms) else 1)
+
+
 def _unblock(goal: _Goal, stuck: Solution) -> Array:
     """More cash, given to the banks that lack least until all are solvent, and on no tie."""
     extra, result, cushion = np.zeros(stuck.assets.size), stuck, goal.cushion()
+    parts = int(
+        np.clip(_TRIM_WORK // _effort(stuck.terms) // 2, 2, 100)
+    )  # fewer steps if they are dear
     while (failed := goal.unsafe(result)).size:
         gaps = goal.gaps(result)
-        cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // 100]]
+        cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // parts]]
         cheapest = cheapest if goal.short(result).any() else failed
         extra[cheapest] += gaps[cheapest] + cushion[cheapest]
         cushion[cheapest] *= _CUSHION_GROWTH
@@ -128,7 +137,7 @@ def _unblock(goal: _Goal, stuck: Solution) -> Array:
 def _trim(goal: _Goal, stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     terms, extra = stuck.terms, extra.copy()
-    budget = min(300 if terms.markets else 3000, _TRIM_WORK // effort_of(terms))
+    budget = min(300 if terms.markets else 3000, _TRIM_WORK // _effort(terms))
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget

@@ -38,7 +38,11 @@ def threshold_of(terms: Terms, given: Any) -> Threshold | None:
     if given is None or isinstance(given, Threshold):
         return given
     amounts, total = terms.per_real_bank(given, "threshold", 0, low=-LARGEST), total_assets(terms)
-    if isinstance(given, numbers.Real) and 0 < float(given) < min(1, 1e-3 * np.median(total)):
+    if (
+        isinstance(given, numbers.Real)
+        and total.size
+        and 0 < float(given) < min(1, 1e-3 * np.median(total))
+    ):
         warn(
             f"threshold was read as an amount of capital, {float(given):g}, for each bank. For a "
             f"ratio, pass {float(given):g} * net.total_assets."

@@ -5,6 +5,7 @@ failure, and another scale of the chi-square. An event with several causes gets 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from .space import Space
 
 _PENALTY = 2.0  # a parameter costs twice Akaike's, as the draws' worth is only a guess
 _SIGNIFICANT = 3.0  # standard errors, from which a shift is taken in full
+_UNUSUAL = 2.3  # a normal that is further out is taken for part of a cause
 _MOST_COMPONENTS, _EM_STEPS, _PATIENCE = 60, 4, 2
-_GAIN_A_DRAW = 0.03  # less than this would hardly lower the variance
+_GAIN_A_DRAW = 0.015  # less than this would hardly lower the variance
 _LEAST_GAIN = 6.0  # in log-likelihood, beyond the parameters that a further component brings
 
 
@@ -48,12 +50,30 @@ class Mixture(NamedTuple):
 
     space: Space
     means: Array
+    variances: Array  # of the normals; above 1 where a component spans several causes
     shares: Array
     parameters: float = 0.0  # that were fitted, counting a shrunken one in part
 
+    def log_ratios(self, traits: Array) -> Array:
+        """Like `log_ratios`, with the variances."""
+        logs, wide = (
+            log_ratios(self.space, self.means, traits),
+            np.flatnonzero((self.variances > 1).any(axis=0)),
+        )
+        normals, means, variances = traits[:, wide], self.means[:, wide], self.variances[:, wide]
+        half = (1 - 1 / variances) / 2
+        logs += normals**2 @ half.T - normals @ (2 * half * means).T
+        return np.asarray(logs + (half * means**2 - np.log(variances) / 2).sum(axis=1))
+
     def log_parts(self, traits: Array) -> Array:
-        """`log_ratios`, with each component's share."""
-        return np.asarray(log_ratios(self.space, self.means, traits) + np.log(self.shares))
+        """That, with each component's share."""
+        return np.asarray(self.log_ratios(traits) + np.log(self.shares))
+
+    def with_more(self, means: Array, share: float) -> "Mixture":
+        """This mixture with further components, which together have the `share`."""
+        variances = np.vstack([self.variances, np.ones((len(means), self.variances.shape[1]))])
+        shares = np.r_[(1 - share) * self.shares, np.full(len(means), share / len(means))]
+        return Mixture(self.space, np.vstack([self.means, means]), variances, shares)
 
 
 class Sample:
@@ -67,6 +87,10 @@ class Sample:
             size,
         )
 
+    @cached_property
+    def _squares(self) -> Array:
+        return np.asarray(self.traits[:, self.space.normal] ** 2)
+
     def components(self, belongs: Array) -> Mixture:
         """The best means for these memberships, shrunk towards the model where they are noise."""
         space, mass = self.space, belongs * self.weights[:, None]
@@ -74,6 +98,9 @@ class Sample:
         shares = mass.sum(axis=0)
         means, counts = mass.T @ self.traits / shares[:, None], (shares * self.size)[:, None]
         shift = means[:, space.normal]
+        variances = mass.T @ self._squares / shares[:, None] - shift**2
+        wide = (variances - 1) * np.sqrt(counts / 2) > _SIGNIFICANT
+        variances = np.where(wide, variances, 1)
         small = shift**2 * counts < _SIGNIFICANT**2
         signal = np.maximum((shift**2 * small).sum(axis=1, keepdims=True) * counts, 1e-300)
         kept = np.where(small, np.maximum(1 - small.sum(axis=1, keepdims=True) / signal, 0), 1)
@@ -87,7 +114,13 @@ class Sample:
         )
         if space.heavy:
             means[:, -1] = np.clip(1.2 * means[:, -1], 1e-200, 1)
-        return Mixture(space, means, shares / shares.sum(), kept.sum() + seen.sum() + shares.size)
+        return Mixture(
+            space,
+            means,
+            variances,
+            shares / shares.sum(),
+            kept.sum() + wide.sum() + seen.sum() + shares.size,
+        )
 
     def refine(self, mixture: Mixture) -> tuple[float, Mixture]:
         """Some steps of expectation and maximisation, and the likelihood to expect on new data."""
@@ -97,12 +130,12 @@ class Sample:
         return float(fitness - _PENALTY * mixture.parameters), mixture
 
     def splits(self, mixture: Mixture, attempt: int) -> Iterator[Mixture]:
-        """Two guesses at a further component: along the widest spread, and at a neglected point."""
+        """Guesses at a further component: along the widest spread, and two at a neglected point."""
         logs = mixture.log_parts(self.traits)
         belongs = _memberships(logs)
         off = self.traits - belongs @ mixture.means
         off[:, self.space.failing] *= 3
-        worst = np.argsort(log_sum(logs) - np.log(self.weights))[attempt * 7 % len(off)]
+        worst = np.argsort(log_sum(logs) - np.log(self.weights))[attempt * 3 % len(off)]
         widest = off[worst]
         for _ in range(8):  # power iteration
             widest = (self.weights * (off @ widest)) @ off
@@ -110,6 +143,10 @@ class Sample:
         sharp = off[worst] * (abs(off[worst]) >= 0.8 * abs(off[worst]).max())
         for moved in (off @ widest > 0.5, off @ sharp > 0.6 * sharp @ sharp):
             yield self.components(np.column_stack([belongs * ~moved[:, None], moved]))
+        point, usual = self.traits[worst], mixture.shares @ mixture.means
+        mean = usual.copy()
+        mean[self.space.normal] = np.where(abs(point) > _UNUSUAL, point, 0)[self.space.normal]
+        yield mixture.with_more(mean[None], 0.1)
 
 
 def fit(problem: Sample, start: Mixture | None) -> Mixture:
@@ -119,7 +156,7 @@ def fit(problem: Sample, start: Mixture | None) -> Mixture:
     failures = 0
     for _ in range(2 * _MOST_COMPONENTS):
         if (
-            failures >= _PATIENCE + min(best.shares.size // 4, 2)
+            failures >= _PATIENCE + min(best.shares.size // 2, 3)
             or best.shares.size >= _MOST_COMPONENTS
         ):
             break

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._base.checks import one_number, whole
 from .._base.errors import InputError, warn
 from .._base.machine import thread_count
 from .._base.types import Array, Label, State
 from .._model.scenario import Scenario
-from .._montecarlo.errors import Estimate, chance_and_error, is_heavy, mean_and_error, skewed_error
+from .._montecarlo.errors import Estimate, chance_and_error, mean_and_error, skewed_error
 from .._montecarlo.job import Job, Shocks, own_scenarios, warn_of_shares
 from .._network import Network, terms_of
 from .._present.progress import display, task
@@ -21,18 +20,16 @@ from .._present.tables import record_table
 from .._present.text import percent
 from .._shocks.models import ShockModel, law_of
 from .events import Event
-from .mixture import Mixture, Sample
-from .proposal import Proposal, propose
-from .search import POINTS, find_event
+from .search import find_event
 from .space import Space
+from .training import Trainer
 
 MOST_BANKS = 20_000  # the search keeps over a thousand scenarios, several times
-# Pilot rounds refit the proposal, until their draws are worth enough for each of its parameters.
-# They do not count towards the estimate.
-_PILOTS, _WORTH_A_PARAMETER = 8, 8
-_COPIES, _FITTED = 8, 3000  # points of the search that count as one; draws that a fit looks at
 _LEAST_EFFECTIVE = 100  # scenarios in the event; with fewer, the error is itself too uncertain
 _LEAST_BATCHES = 3
+# One draw that makes up this much of the estimate shows a cause that was missed. It is learned, and
+# the count starts afresh.
+_SURPRISE, _RESTARTS = 0.2, 4
 
 
 class TailEstimate(Estimate):
@@ -83,10 +80,14 @@ class _Sums:
 
     @property
     def error(self) -> float:
-        """Where one weight dominates, the usual error is too small."""
-        if is_heavy(self.largest, self.squares, self.count) and self.total:
-            return skewed_error(self.total, self.squares, self.largest / 2, self.count)
-        return float(mean_and_error(self.total, self.squares, self.count)[1])
+        """Weights are skewed, so this allows for one more as heavy as the heaviest."""
+        spread = float(mean_and_error(self.total, self.squares, self.count)[1])
+        usual = np.sqrt(self.squares) / self.count
+        return (
+            spread * skewed_error(self.total, self.squares, self.largest / 2, self.count) / usual
+            if usual
+            else 0.0
+        )
 
     @property
     def is_done(self) -> bool:
@@ -121,75 +122,30 @@ def _plain(event: Event, chunks: Iterable[Array], goal: float, most: int, note: 
     return _Found(chance, float(error), bool(hits and error <= goal * chance), typical, (note,))
 
 
-def _typical(event: Event, mixture: Mixture, traits: Array, weights: Array) -> Array:
-    """The middle of the likeliest cause, moved outwards until the event occurs."""
-    space, cause = mixture.space, mixture.log_parts(traits).argmax(axis=1)
-    mine = cause == np.bincount(cause, weights).argmax()
-    traits, weights = traits[mine], weights[mine]
-    likeliest = (
-        traits[:, space.failing] @ special.logit(space.chances)
-        - (traits[:, space.normal] ** 2).sum(axis=1) / 2
-    ).argmax()
-    tries = np.tile(traits[likeliest], (9, 1))
-    tries[:-1, space.normal] = np.outer(
-        1.05 ** np.arange(8), np.average(traits[:, space.normal], 0, weights)
-    )
-    factors = space.factors(tries)
-    occurs = np.append(event.follows(factors[:-1].copy()), True)
-    return event.terms.scale_external(factors[occurs.argmax()])
-
-
-def _draw(
-    event: Event, proposal: Proposal, rng: np.random.Generator, count: int
-) -> tuple[Array, Array]:
-    """Traits, and their weights, which are zero outside the event."""
-    traits, weights = proposal.draw(rng, count), np.zeros(count)
-    occurs = event.follows(proposal.mixture.space.factors(traits))
-    weights[occurs] = proposal.weights(proposal.log_parts(traits[occurs]))
-    return traits, weights
-
-
-def _train(
-    event: Event, space: Space, found: Array, rng: np.random.Generator, batch: int, rounds: int
-) -> tuple[Proposal, Array, Array]:
-    """A proposal fitted to pilot draws, and those of them that are in the event, with weights."""
-    # Copies of one point are alike for a long time, so they count for less.
-    proposal = propose(Sample(space, found, np.ones(POINTS), POINTS / _COPIES))
-    traits, weights = found, np.full(POINTS, 1 / _COPIES)
-    for turn in range(rounds):
-        drawn, raw = _draw(event, proposal, rng, batch)
-        if (hits := np.count_nonzero(raw)) >= 20:
-            # A few heavy weights would decide the fit alone, so they are cut.
-            tamed = np.minimum(raw[raw > 0] / raw.sum(), 1 / np.sqrt(hits))
-            traits = np.vstack([traits, drawn[raw > 0]])
-            weights = np.append(
-                weights, tamed * tamed.sum() / (tamed @ tamed)
-            )  # they add up to their worth
-            picked = rng.choice(len(traits), _FITTED, p=weights / weights.sum())
-            kept, copies = np.unique(picked, return_counts=True)
-            worth = 1 / (1 / weights.sum() + 1 / _FITTED)
-            proposal = propose(Sample(space, traits[kept], copies.astype(float), worth), proposal)
-        if turn > 0 and weights.sum() >= _WORTH_A_PARAMETER * proposal.mixture.parameters:
-            break
-    return proposal, traits, weights
-
-
 def _tilted(
     event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
 ) -> _Found | None:
     with task("Looking for the event"):
-        if (found := find_event(event, space, rng, most // 2)) is None:
+        if (found := find_event(event, space, rng, most // 2 - 5 * space.size)) is None:
             return None
-        batch = min(int(np.clip(2**22 // space.size, 1000, 5000)), (most - event.clearings) // 8)
-        rounds = min(_PILOTS, (most - event.clearings) // (2 * batch))
-        proposal, *examples = _train(event, space, found, rng, batch, rounds)
-    typical, sums = _typical(event, proposal.mixture, *examples), _Sums(goal)
+        batch = min(int(np.clip(2**22 // space.size, 1000, 5000)), most // 16)
+        trainer = Trainer(event, space, found, rng)
+        trainer.train(batch, most // (4 * batch))
+    typical, sums, restarts = trainer.typical(), _Sums(goal), 0
     with task("Sampling", 100) as advance:
         while event.clearings + batch <= most and not (
             sums.count >= _LEAST_BATCHES * batch and sums.is_done
         ):
-            sums.add(_draw(event, proposal, rng, batch)[1])
+            traits, weights = trainer.draw(batch)
+            sums.add(weights)
             advance(int(100 * (goal * sums.total / sums.count / (sums.error or 1)) ** 2))
+            if (
+                weights.max() > _SURPRISE * sums.total
+                and restarts < _RESTARTS
+                and 2 * event.clearings < most
+            ):
+                trainer.learn(traits, weights)
+                sums, restarts = _Sums(goal), restarts + 1
     if sums.total == 0:
         return None
     return _Found(min(sums.total / sums.count, 1), sums.error, sums.is_done, typical)

@@ -9,7 +9,8 @@ from .mixture import Mixture, Sample, fit, log_ratios, log_sum
 from .space import Space
 
 _USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds every weight
-_SCATTER_SHARES = (0.08, 0.3, 0.6, 0.9)
+_SCATTER_SHARES = (0.2, 0.4, 0.6, 0.9)
+_EMPHASIS = 2.5  # the log of the most by which a draw's weight is raised
 _JUMP, _EM_STEPS = -3.0, 12
 
 
@@ -71,7 +72,7 @@ class Proposal(NamedTuple):
 
     def log_parts(self, traits: Array) -> Array:
         """Each component's log density over that of the model, in columns."""
-        logs = log_ratios(self.mixture.space, self.mixture.means, traits)
+        logs = self.mixture.log_ratios(traits)
         return np.column_stack([logs, np.zeros(len(traits)), self.scatter.log_ratio(traits)])
 
     def weights(self, log_parts: Array) -> Array:
@@ -83,7 +84,8 @@ class Proposal(NamedTuple):
         space, shares = self.mixture.space, self._shares()
         picked, normals = rng.choice(shares.size, count, p=shares), space.normal.stop
         traits = np.vstack([self.mixture.means, space.usual, self.scatter.mean])[picked]
-        traits[:, space.normal] += rng.standard_normal((count, normals))
+        spreads = np.sqrt(np.vstack([self.mixture.variances, np.ones((2, normals))]))
+        traits[:, space.normal] += spreads[picked] * rng.standard_normal((count, normals))
         traits[:, space.failing] = (
             rng.random((count, space.chances.size)) < traits[:, space.failing]
         )
@@ -94,10 +96,21 @@ class Proposal(NamedTuple):
         traits[scattered, space.normal] += self.scatter.jump * jumps
         return traits
 
+    def exploring(self, means: Array) -> "Proposal":
+        """This proposal with half of its mixture's draws made about `means`."""
+        return self._replace(mixture=self.mixture.with_more(means, 0.5))
+
 
 def propose(sample: Sample, before: Proposal | None = None) -> Proposal:
     """The proposal under which the weights of `sample` would be smallest."""
-    mixture, scatter = fit(sample, before.mixture if before else None), _fit_scatter(sample)
+    mixture = fit(sample, before.mixture if before else None)
+    covered = log_sum(mixture.log_parts(sample.traits))
+    # The scatter is for what the mixture covers worst.
+    weights = sample.weights * np.exp(np.minimum(sample.weights @ covered - covered, _EMPHASIS))
+    worth = (
+        sample.size * (weights.sum() ** 2 / (weights @ weights)) * (sample.weights @ sample.weights)
+    )
+    scatter = _fit_scatter(Sample(sample.space, sample.traits, weights, min(worth, sample.size)))
     choices = [Proposal(mixture, scatter, share) for share in _SCATTER_SHARES]
     logs = choices[0].log_parts(sample.traits)
     # The scatter has many parameters, and so looks better on this sample than it is.

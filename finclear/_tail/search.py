@@ -7,6 +7,7 @@ last.
 """
 
 import numpy as np
+from scipy import special
 
 from .._base.types import Array
 from .events import Event
@@ -16,6 +17,7 @@ POINTS = 1000
 _LEFT = POINTS // 5  # after each step
 _SHAKES, _ACCEPTED = 3, 0.4
 _MOST_BOOST = 2.0**12
+_BEYOND, _MOST_LONE = 1.5, 40  # a cause so many deviations further out than the event is negligible
 _STEPS = 60  # each makes the event five times as rare
 
 
@@ -70,3 +72,29 @@ def find_event(event: Event, space: Space, rng: np.random.Generator, most: int) 
         if boost == 0:
             return space.traits(points)
     return None
+
+
+def lone_causes(event: Event, space: Space, chance: float, base: Array) -> Array:
+    """Traits at which one bank's shock alone brings the event about, if that is likely enough to
+    count.
+
+    The boost favours causes in which many banks take part, so the search can lose these. All but
+    the normals are as in `base`.
+    """
+    reach, found = _BEYOND - special.ndtri(np.clip(chance, 1e-300, 0.5)), []
+    banks = np.flatnonzero(space.law.volatility)
+
+    def at(rays: Array, radii: Array) -> Array:
+        traits = np.tile(base, (len(rays), 1))
+        traits[:, space.normal] = rays * radii[:, None]
+        return traits
+
+    for some in np.array_split(banks, 1 + banks.size // POINTS):
+        rays = space.rays(some)
+        rays = rays[event.follows(space.factors(at(rays, np.full(some.size, reach))))]
+        radii = np.full(len(rays), reach)
+        for step in reach / 2.0 ** np.arange(1, 5):
+            radii -= step * event.follows(space.factors(at(rays, radii - step)))
+        found += list(zip(radii, at(rays, radii), strict=True))
+    nearest = sorted(found, key=lambda pair: pair[0])[:_MOST_LONE]
+    return np.array([traits for _, traits in nearest]).reshape(-1, space.size)

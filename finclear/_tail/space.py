@@ -62,6 +62,14 @@ class Space:
         lowest = np.where(moves, 0, 1 - self.law.loss * (self.law.probability > 0))
         return np.array([lowest, np.where(moves, np.exp(_MOST_LOG), 1) * self._certain])
 
+    def rays(self, banks: Array) -> Array:
+        """Unit normals that hurt each of `banks` most, in rows; each bank must have some
+        volatility."""
+        own = (self._noisy == banks[:, None]) * self.law.own[self._noisy]
+        return np.asarray(
+            -np.hstack([self._common.T[banks], own]) / self.law.volatility[banks, None]
+        )
+
     @cached_property
     def usual(self) -> Array:
         """The mean of the traits."""

@@ -56,7 +56,7 @@ def two_factors():
     )
 
 
-def one_large_or_three_small():
+def one_large_or_three_small(bystanders=0):
     """Bank 0 brings down three creditors. Otherwise it takes three of five others."""
     small, large = stats.norm.sf([2.6, 4.7])
     debts = np.exp(-0.02 * np.array([4.7] + [2.6] * 5) - 0.0002)
@@ -64,8 +64,8 @@ def one_large_or_three_small():
         [0, 0, 0],
         [6, 7, 8],
         [0.1] * 3,
-        external_assets=[1] * 6 + [0] * 3,
-        external_liabilities=[debts[0] - 0.3, *debts[1:], 0.09, 0.09, 0.09],
+        external_assets=[1] * 6 + [0] * 3 + [1] * bystanders,
+        external_liabilities=[debts[0] - 0.3, *debts[1:], 0.09, 0.09, 0.09] + [0] * bystanders,
         alpha=0.5,
     )
     return (
@@ -101,6 +101,7 @@ CASES = {
     "common": lambda: one_factor(10, 2, 1, 0.3),
     "two factors": two_factors,
     "one large or three small": one_large_or_three_small,
+    "the same among many": lambda: one_large_or_three_small(60),
     "Student-t": student,
     "failures": failures,
     "failure or market": failure_or_market,

@@ -1,0 +1,85 @@
+"""Fitting the proposal to pilot draws. They do not count towards the estimate."""
+
+import numpy as np
+from scipy import special
+
+from .._base.types import Array
+from .events import Event
+from .mixture import Sample
+from .proposal import Proposal, propose
+from .search import lone_causes
+from .space import Space
+
+_PILOTS, _WORTH_A_PARAMETER = 8, 8  # most rounds; they end once their draws are worth this much
+_COPIES, _FITTED = 8, 3000  # points of the search that count as one; draws that a fit looks at
+
+
+class Trainer:
+    """The `proposal`, and the scenarios in the event that it was fitted to."""
+
+    def __init__(self, event: Event, space: Space, found: Array, rng: np.random.Generator) -> None:
+        self._event, self._space, self._rng = event, space, rng
+        # Copies of one point are alike for a long time, so they count for less.
+        self._traits, self._weights = found, np.full(len(found), 1 / _COPIES)
+        self.proposal = propose(Sample(space, found, self._weights, self._weights.sum()))
+
+    def draw(self, count: int, proposal: Proposal | None = None) -> tuple[Array, Array]:
+        """Traits, and their weights, which are zero outside the event."""
+        proposal = proposal or self.proposal
+        traits, weights = proposal.draw(self._rng, count), np.zeros(count)
+        occurs = self._event.follows(self._space.factors(traits))
+        weights[occurs] = proposal.weights(proposal.log_parts(traits[occurs]))
+        return traits, weights
+
+    def learn(self, traits: Array, raw: Array) -> None:
+        """Fit again, with these draws too."""
+        if (hits := np.count_nonzero(raw)) < 20:
+            return
+        # A few heavy weights would decide the fit alone, so they are cut.
+        tamed = np.minimum(raw[raw > 0] / raw.sum(), 1 / np.sqrt(hits))
+        self._traits = np.vstack([self._traits, traits[raw > 0]])
+        self._weights = np.append(
+            self._weights, tamed * tamed.sum() / (tamed @ tamed)
+        )  # their worth
+        total = self._weights.sum()
+        # A draw that weighs more than an even part is always looked at, and the others by chance.
+        weights = np.maximum(self._weights, total / _FITTED)
+        kept = self._rng.random(weights.size) * weights < self._weights
+        sample = Sample(
+            self._space, self._traits[kept], weights[kept], 1 / (1 / total + 1 / _FITTED)
+        )
+        self.proposal = propose(sample, self.proposal)
+
+    def train(self, batch: int, rounds: int) -> None:
+        """Run up to `rounds` pilots. The second and third also try each bank's shock alone."""
+        self.learn(*(first := self.draw(batch)))
+        mixture = self.proposal.mixture
+        lone = lone_causes(
+            self._event, self._space, first[1].mean(), mixture.shares @ mixture.means
+        )
+        for turn in range(1, min(rounds, _PILOTS)):
+            explores = turn <= 2 and len(lone) > 0
+            self.learn(*self.draw(batch, self.proposal.exploring(lone) if explores else None))
+            if (
+                not explores
+                and self._weights.sum() >= _WORTH_A_PARAMETER * self.proposal.mixture.parameters
+            ):
+                break
+
+    def typical(self) -> Array:
+        """External assets in the middle of the likeliest cause, moved outwards until the event
+        occurs."""
+        space, cause = self._space, self.proposal.mixture.log_parts(self._traits).argmax(axis=1)
+        mine = cause == np.bincount(cause, self._weights).argmax()
+        traits, weights = self._traits[mine], self._weights[mine]
+        density = (
+            traits[:, space.failing] @ special.logit(space.chances)
+            - (traits[:, space.normal] ** 2).sum(axis=1) / 2
+        )
+        tries = np.tile(traits[density.argmax()], (9, 1))
+        tries[:-1, space.normal] = np.outer(
+            1.05 ** np.arange(8), np.average(traits[:, space.normal], 0, weights)
+        )
+        factors = space.factors(tries)
+        occurs = np.append(self._event.follows(factors[:-1]), True)
+        return self._event.terms.scale_external(factors[occurs.argmax()])
