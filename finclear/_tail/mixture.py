@@ -16,6 +16,7 @@ from .space import Space
 
 _PENALTY = 2.0  # a parameter costs twice Akaike's, as the draws' worth is only a guess
 _SIGNIFICANT = 3.0  # standard errors, from which a shift is taken in full
+_MOST_FOR_FAILURES = 8
 _UNUSUAL = 2.3  # a normal that is further out is taken for part of a cause
 _MOST_COMPONENTS, _EM_STEPS, _PATIENCE = 60, 4, 2
 _GAIN_A_DRAW = 0.015  # less than this would hardly lower the variance
@@ -155,10 +156,7 @@ def fit(problem: Sample, start: Mixture | None) -> Mixture:
     fitness, best = problem.refine(start or problem.components(np.ones((len(traits), 1))))
     failures = 0
     for _ in range(2 * _MOST_COMPONENTS):
-        if (
-            failures >= _PATIENCE + min(best.shares.size // 2, 3)
-            or best.shares.size >= _MOST_COMPONENTS
-        ):
+        if failures >= _PATIENCE + min(best.shares.size // 2, 3) or best.shares.size >= most:
             break
         found, other = max(
             map(problem.refine, problem.splits(best, failures)), key=lambda pair: pair[0]
