@@ -154,7 +154,8 @@ def fit(problem: Sample, start: Mixture | None) -> Mixture:
     """Add components for as long as they explain the sample better."""
     traits, size = problem.traits, problem.size
     fitness, best = problem.refine(start or problem.components(np.ones((len(traits), 1))))
-    failures = 0
+    # Chances of failure fit "any few of many" as they are, so they need little splitting.
+    failures, most = 0, _MOST_COMPONENTS if problem.space.normal.stop else _MOST_FOR_FAILURES
     for _ in range(2 * _MOST_COMPONENTS):
         if failures >= _PATIENCE + min(best.shares.size // 2, 3) or best.shares.size >= most:
             break
