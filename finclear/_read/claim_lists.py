@@ -112,8 +112,7 @@ class ListReader:
         ends = []
         for role in ("debtor", "creditor"):
             codes, values = columns[self._roles[role]]
-            places = [-1 if value is None else self._index.place(value) for value in values]
-            ends.append(np.array(places, np.int64)[codes])
+            ends.append(self._index.places(values)[codes])
         rank = columns.get(self._roles.get("rank", -1))
         ranks = None if rank is None else reader.column(rank.values)[rank.codes]
         return ReadClaims(ends[0], ends[1], amounts, ranks)

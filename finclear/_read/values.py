@@ -198,8 +198,11 @@ class LabelIndex:
 
     def __init__(self, labels: Sequence[Label]) -> None:
         self._labels = labels
-        self._exact = {label_key(label): place for place, label in enumerate(labels)}
         self._seen: dict[Any, int] = {}
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {label_key(label): place for place, label in enumerate(self._labels)}
 
     @cached_property
     def _numbered(self) -> dict[Decimal, int]:
@@ -210,10 +213,25 @@ class LabelIndex:
                 places[Decimal(key)] = -1 if Decimal(key) in places else place
         return places
 
+    def places(self, cells: list[Any]) -> Array:
+        """The position of each of `cells`, or -1. Most are spelled exactly as their banks are."""
+        spelled = self._spelled
+        found = [
+            spelled[c]
+            if type(c) is str and c in spelled
+            else self.place(c)
+            if c is not None
+            else -1
+            for c in cells
+        ]
+        return np.array(found, np.int64)
+
+    @cached_property
+    def _spelled(self) -> dict[Label, int]:
+        return dict(zip(self._labels, range(len(self._labels)), strict=True))
+
     def place(self, cell: Any) -> int:
         """The bank's position, or -1."""
-        if type(cell) is str and cell.isalnum() and (known := self._exact.get(cell.lower())):
-            return known
         cell = cell if isinstance(cell, str | float | int) else str(cell)
         if cell not in self._seen:
             key = label_key(cell)

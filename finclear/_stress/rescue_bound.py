@@ -8,7 +8,6 @@ from typing import cast
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from .._base.types import Array
 from .._model.forms import FactoredClaims
@@ -84,6 +83,8 @@ def best_order(stuck: Solution) -> float:
     u, v = np.nonzero(np.triu((loss > 0) & (loss.T > 0)))
     if u.size == 0:
         return 0.0
+    from scipy.optimize import linprog  # slow to import, and seldom needed
+
     # Maximise the sum over pairs of min(y_v loss_uv, y_u loss_vu), less y . slack, for y in [0, 1].
     unit, k, pairs = loss.max(), banks.size, np.arange(u.size)
     borne = [sparse.coo_array((loss[a, b], (pairs, b)), (u.size, k)) for a, b in ((u, v), (v, u))]
