@@ -14,7 +14,6 @@ from .._base.types import Array, FileName
 from .._network import Network, terms_of
 from .._present.files import check_writable
 from .._present.progress import display, task
-from .._shocks.models import ShockModel
 from . import store, workers
 from .accumulate import units_of
 from .cluster import ClusterLost, is_dask
@@ -146,8 +145,8 @@ def simulate(
     seed = whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
     chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(terms)
     job = Job(terms, shocks if rows is None else None, count, seed, chunk)
-    if not isinstance(shocks, ShockModel):
-        warn_of_shares(terms, job.draw(0) if rows is None else rows)
+    if rows is not None:
+        warn_of_shares(terms, rows)
     settings = {
         "scenarios": count,
         "seed": seed,
