@@ -98,16 +98,9 @@ def _pay_plain(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) 
 
 
 @inline
-def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
-    if tier.plain:
-        return _pay_plain(tier, cash, unpaid, bank, loss)
-    deficit = deficit_of(tier, cash, bank, loss)
-    if tier.linked:
-        return _pay_linked(tier, unpaid, bank, deficit)
-    one = np.uint64(1)
+def _pay_ranked(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
+    deficit, step, one = deficit_of(tier, cash, bank, loss), full_like(unpaid, 0.0), np.uint64(1)
     s, end = np.uint64(tier.first[bank]), np.uint64(tier.first[bank + one])
-    step = full_like(unpaid, 0.0)
     while s < end:
         share = _unpaid_share(tier, s, deficit)
         step = maximum(step, magnitude(share - load(unpaid, s)))
@@ -116,22 +109,41 @@ def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vect
     return step
 
 
+@inline
+def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
+    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
+    if tier.plain:
+        return _pay_plain(tier, cash, unpaid, bank, loss)
+    if tier.linked:
+        return _pay_linked(tier, unpaid, bank, deficit_of(tier, cash, bank, loss))
+    return _pay_ranked(tier, cash, unpaid, bank, loss)
+
+
+@inline
+def _gather_and_keep(tier: Tier, unpaid: Array, bank: Any, losses: Array) -> Vector:
+    loss = gather(tier, unpaid, bank)
+    if len(losses):
+        store(losses, bank, loss)
+    return loss
+
+
 @leaf
 def _sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array) -> Vector:
     """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
-    step, keep = full_like(unpaid, 0.0), len(losses) > 0
-    if tier.plain:  # a loop of its own keeps its operands in registers
-        for bank in range(np.uint64(len(cash))):
-            loss = gather(tier, unpaid, bank)
-            if keep:
-                store(losses, bank, loss)
+    step, banks = full_like(unpaid, 0.0), np.uint64(len(cash))
+    # A loop for each way of paying keeps its operands in registers.
+    if tier.plain:
+        for bank in range(banks):
+            loss = _gather_and_keep(tier, unpaid, bank, losses)
             step = maximum(step, _pay_plain(tier, cash, unpaid, bank, loss))
-        return step
-    for bank in range(np.uint64(len(cash))):
-        loss = gather(tier, unpaid, bank)
-        if keep:
-            store(losses, bank, loss)
-        step = maximum(step, pay(tier, cash, unpaid, bank, loss))
+    elif tier.linked:
+        for bank in range(banks):
+            loss = _gather_and_keep(tier, unpaid, bank, losses)
+            step = maximum(step, pay(tier, cash, unpaid, bank, loss))
+    else:
+        for bank in range(banks):
+            loss = _gather_and_keep(tier, unpaid, bank, losses)
+            step = maximum(step, _pay_ranked(tier, cash, unpaid, bank, loss))
     return step
 
 

@@ -27,6 +27,8 @@ from .._model.terms import Terms
 
 # These steer the sweeps and prove nothing: `lanes.judge` checks each answer afresh.
 _COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
+_PUSHED_COARSE_GOAL = 1e-4  # without a contraction, money going round magnifies that lag
+_USUAL_SLOPE, _LOOSEST = 5, 20  # beyond this slope, goals are looser, by up to this factor
 _CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in a scenario
 _GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
 _NUDGE_SHARE = 0.1  # of the allowed error, by which a push first passes the iterate
@@ -200,7 +202,10 @@ class Planner:
             nudge = np.zeros(self._banks)
         else:
             # The iterate lags by one `rounding`, so a push must clear that as well as its own.
-            gain, noise, goal = np.zeros(self._banks), 2 * rounding, PROVED / 4
+            gain, noise = np.zeros(self._banks), 2 * rounding
+            # The largest steps are those of narrow segments, where they move little money.
+            steep = np.quantile(slope * self._size[self._owner], 0.99)
+            goal = PROVED / 4 * np.clip(steep / _USUAL_SLOPE, 1, _LOOSEST)
             reach = allowed.copy()  # a nudge must not move a narrow segment's share too far
             np.minimum.at(reach, self._owner[inside > 0], PROVED / slope[inside > 0])
             nudge = np.maximum(_NUDGE_SHARE * reach, 2 * noise)
@@ -226,7 +231,7 @@ class Planner:
             up=up,
             contracts=contracts,
             bias=sign * OTHER_ROUNDINGS * SINGLE_ROUNDOFF if one_sided else 0.0,
-            coarse_goal=_COARSE_GOAL,
+            coarse_goal=_COARSE_GOAL if contracts else _PUSHED_COARSE_GOAL,
             fine_goal=float(goal),
             exposure=float((exposure / self._size).max()),
         )
