@@ -1,5 +1,7 @@
 """The ``finclear`` command. Nothing heavy is imported until a subcommand runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,6 +12,15 @@ try:
     from .commands import cli
 except KeyboardInterrupt:
     sys.exit(130)
+
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # some 20 MB; Python's own choice is 700
+
+
+def _collect_seldom() -> None:
+    """Imports make many objects that all stay. Searching them can take a third of a run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the exit searches them again
 
 
 def _leave(message: str, code: int) -> None:
@@ -38,6 +49,7 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     sys.unraisablehook = unraisable
+    _collect_seldom()
     os.environ.pop("MPLBACKEND", None)  # the report needs none, and a wrong one stops matplotlib
     try:
         try:

@@ -77,9 +77,10 @@ def _separator(text: str) -> str:
     return best if score(best)[0] else " "
 
 
-def _rows(name: str, text: str, separator: str) -> Rows:
+def _rows(name: str, data: bytes, separator: str) -> Rows:
+    """Lines are decoded as they are read, since `_whole` may take all but the first."""
+    source = io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass", newline="")
     try:
-        source = io.StringIO(text, newline="")
         reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
     except (ValueError, TypeError):
         raise InputError(
@@ -94,7 +95,7 @@ def _rows(name: str, text: str, separator: str) -> Rows:
         ) from None
 
 
-def _whole(grid: Grid, text: str, header: int, amount: int, mark: str) -> "pd.DataFrame | None":
+def _whole(grid: Grid, data: bytes, header: int, amount: int, mark: str) -> "pd.DataFrame | None":
     """See `Grid.whole`. Arrow reads a million rows some twenty times as fast as Python."""
     import pyarrow as pa
     from pyarrow import csv as arrow
@@ -105,7 +106,7 @@ def _whole(grid: Grid, text: str, header: int, amount: int, mark: str) -> "pd.Da
     }
     try:
         return arrow.read_csv(
-            io.BytesIO(text.encode()),
+            pa.BufferReader(data),
             arrow.ReadOptions(column_names=names, skip_rows=grid.lines[header], block_size=2**26),
             arrow.ParseOptions(delimiter=grid.separator),
             arrow.ConvertOptions(column_types=types, decimal_point=mark, null_values=[]),
@@ -121,9 +122,11 @@ def from_text(name: str, text: str) -> Grid:
     separator = declared[1] if declared else _separator(text)
     if separator == " " and '"' not in text:  # numbers lined up in columns
         text = re.sub(r"(?m)^ +| +(?=\r?$)", "", re.sub(" +", " ", text))
-    check_cells(name, text.count(separator) + max(text.count("\n"), text.count("\r")))
-    if '" ' in text and separator != " ":
+    lines = max(text.count(end) if end in text else 0 for end in "\r\n")
+    check_cells(name, text.count(separator) + lines)
+    if '"' in text and separator != " ":
         text = re.sub(f'(?<=") +(?={re.escape(separator)}|[\r\n])', "", text)
-    grid = Grid(name, _rows(name, text, separator), separator)
-    grid.whole = partial(_whole, grid, text)
+    data = text.encode(errors="surrogatepass")
+    grid = Grid(name, _rows(name, data, separator), separator)
+    grid.whole = partial(_whole, grid, data)
     return grid

@@ -216,15 +216,11 @@ class LabelIndex:
     def places(self, cells: list[Any]) -> Array:
         """The position of each of `cells`, or -1. Most are spelled exactly as their banks are."""
         spelled = self._spelled
-        found = [
-            spelled[c]
-            if type(c) is str and c in spelled
-            else self.place(c)
-            if c is not None
-            else -1
-            for c in cells
-        ]
-        return np.array(found, np.int64)
+        found = np.array([spelled.get(c, -1) if type(c) is str else -1 for c in cells], np.int64)
+        for k in np.flatnonzero(found < 0).tolist():
+            if cells[k] is not None:
+                found[k] = self.place(cells[k])
+        return found
 
     @cached_property
     def _spelled(self) -> dict[Label, int]:
