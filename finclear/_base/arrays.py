@@ -19,6 +19,13 @@ def ranges_of(start: Array, count: Array) -> Array:
     return np.repeat(start - count.cumsum() + count, count) + np.arange(count.sum())
 
 
+def quotient(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    """``top / bottom``, and `otherwise` where `bottom` is zero."""
+    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    with np.errstate(over="ignore"):
+        return np.asarray(np.divide(top, bottom, out=out, where=bottom != 0))
+
+
 def frozen(array: Array) -> Array:
     """A read-only view of `array`."""
     view = array.view()

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from .bounds import judge, push
 from .equations import FLOATS, ROUNDOFF, amount_to_sell, price_of
 from .jit import inline, leaf
-from .lanes import Plan, Work, converge, judge, push, read_lanes, write_lanes
+from .lanes import Plan, Work, converge, read_lanes, write_lanes
 from .margins import DEFICIT_ROUNDINGS
 from .sweeps import Vector
 from .vector import (
@@ -197,7 +198,7 @@ def clear_with_sales(
     taken: Array,
     out: Sold,
 ) -> None:
-    """Like `lanes.clear_blocks`, with `picked` shaped (blocks, DOUBLES)."""
+    """Like `blocks.clear_blocks`, with `picked` shaped (blocks, DOUBLES)."""
     cash, far, side = work.cash[0], work.cash[1], -1.0 if plan.up else 1.0
     for _ in range(len(picked)):
         block = take_next(taken)

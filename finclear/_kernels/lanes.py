@@ -1,10 +1,4 @@
-"""Clearing blocks of scenarios by vector sweeps, with a proof for each scenario.
-
-Sweeps from above (below) never pass the greatest (least) state, so the iterate is one bound.
-The other comes from a contraction bound where the network has one, and otherwise from pushing
-past the iterate to a point that the clearing map moves strictly back. docs/methods.md has the
-arguments.
-"""
+"""What vector sweeps know of a network, and how scenarios get into lanes and out again."""
 
 from typing import NamedTuple
 
@@ -12,37 +6,18 @@ import numpy as np
 
 from .._base.types import Array
 from .dense_sweeps import converge_dense
-from .equations import kept_in_default
 from .jit import inline, leaf
-from .margins import PROVED
-from .sweeps import Tier, Vector, converge_sparse, gather, pay
+from .sweeps import Tier, Vector, converge_sparse
 from .vector import (
     DOUBLES,
-    any_positive,
     fma,
     full_like,
     largest,
     load,
-    magnitude,
-    maximum,
-    minimum,
-    narrow,
-    store,
-    take_next,
     total_of,
     transpose,
     where_less,
-    widen,
 )
-
-# Work after which a scenario is left to the finite method; sound ones need a tenth of it
-_COARSE_SWEEPS, _FINE_SWEEPS, _PUSHES = 100, 200, 60
-_OVERSHOOT = 0.3  # of a push; from 1 on, limits run away
-_ATTEMPTS, _TIGHTEN = 3, 8  # bounds that are too far apart are tried again, this much closer
-# An error bound is raised past what it needs, so that it comes to rest.
-_SPREADS, _HEADROOM = 50, 1.05
-_RICH = 4.0  # spare cash, in sizes, that no loss can use up; a cap keeps singles from overflowing
-_UNDERFLOW = 1e-20  # times the bias, this exceeds all that the terms of a sum lose to underflow
 
 
 class Proof(NamedTuple):
@@ -142,12 +117,6 @@ def write_lanes(plan: Plan, assets: Array, picked: Array, out: Array, starts: Ar
 
 
 @inline
-def _coarse_cash(plan: Plan, cash: Array, bank: int) -> Vector:
-    spare = (load(cash, bank) - plan.fine.offset[bank]) * plan.proof.scale[bank]
-    return minimum(fma(magnitude(spare) + _UNDERFLOW, plan.bias, spare), _RICH)
-
-
-@inline
 def converge(
     tier: Tier,
     cash: Array,
@@ -162,136 +131,3 @@ def converge(
     if len(tier.matrix):
         return converge_dense(tier, cash, unpaid, losses, goal, budget, up, lists)
     return converge_sparse(tier, cash, unpaid, losses, goal, budget)
-
-
-@leaf
-def _sweep_coarse(plan: Plan, work: Work) -> None:
-    tier, cash, unpaid = plan.coarse, work.coarse_cash, work.coarse_unpaid
-    left, right = work.cash[0], work.cash[1]
-    for bank in range(np.uint64(len(cash))):
-        store(cash, bank, narrow(_coarse_cash(plan, left, bank), _coarse_cash(plan, right, bank)))
-    if plan.up or len(tier.matrix):
-        # Paying as if nothing, or everything, were received needs no gather.
-        for bank in range(np.uint64(len(cash))):
-            lost = plan.proof.due[bank] * plan.proof.scale[bank] * (1 - plan.bias) * plan.up
-            pay(tier, cash, unpaid, bank, full_like(cash, lost))
-    else:
-        for s in range(len(unpaid)):
-            store(unpaid, s, full_like(unpaid, 0.0))
-    converge(tier, cash, unpaid, cash[:0], plan.coarse_goal, _COARSE_SWEEPS, plan.up, work.lists)
-
-
-@leaf
-def push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
-    """Find `work.limits`, losses strictly beyond the answer. Return 1 in the lanes that failed."""
-    sign = -1.0 if plan.up else 1.0
-    for bank in range(np.uint64(len(cash))):
-        limit = load(work.losses, bank) + sign * nudge * plan.proof.nudge[bank]
-        store(work.limits, bank, limit)
-        pay(plan.fine, cash, work.unpaid, bank, limit)
-    for _ in range(_PUSHES):
-        moved = full_like(cash, 0.0)
-        for bank in range(np.uint64(len(cash))):
-            loss = gather(plan.fine, work.unpaid, bank) + sign * plan.proof.noise[bank]
-            limit = load(work.limits, bank)
-            room = (limit - loss) * sign
-            beyond = loss + (nudge * plan.proof.nudge[bank] - room * _OVERSHOOT) * sign
-            if any_positive(where_less(0.0, room, 0.0, 1.0)):
-                limit = where_less(0.0, room, limit, beyond)
-                store(work.limits, bank, limit)
-                # A limit that moves no payment leaves every other bank's check as it was.
-                moved = maximum(moved, pay(plan.fine, cash, work.unpaid, bank, limit))
-        if largest(moved) == 0:
-            break
-    return where_less(0.0, moved, 1.0, 0.0)
-
-
-@leaf
-def judge(plan: Plan, work: Work, cash: Array, step: Vector) -> tuple[Vector, Vector]:
-    """Turn `work.losses` into assets. Say, by a positive lane, where they are loose or tied."""
-    loose = tied = full_like(cash, -1.0)
-    for bank in range(np.uint64(len(cash))):
-        own, loss = load(cash, bank), load(work.losses, bank)
-        if plan.contracts:
-            error = fma(step, plan.proof.gain[bank], plan.proof.noise[bank])
-        else:
-            error = magnitude(load(work.limits, bank) - loss) + plan.proof.noise[bank]
-        gap = plan.fine.offset[bank] - plan.proof.headroom[bank] - own + loss
-        inflow = maximum(plan.proof.due[bank] - loss, 0.0)
-        assets = own + inflow
-        if plan.fine.costs:
-            kept = kept_in_default(plan.proof.alpha[bank], plan.proof.beta[bank], own, inflow)
-            assets = where_less(0.0, gap, kept, assets)
-        store(work.losses, bank, assets)
-        loose = maximum(loose, fma(assets + plan.proof.claims[bank], -PROVED, error))
-        tied = maximum(tied, error + plan.proof.band[bank] - magnitude(gap))
-    return loose, tied
-
-
-@leaf
-def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
-    """Leave the assets in `work.losses`, and in `work.verdict` the residual, or -1 if unproved."""
-    cash, goal, nudge, budget = work.cash[half], plan.fine_goal, 1.0, _FINE_SWEEPS
-    for attempt in range(_ATTEMPTS):
-        if attempt == 0 or not plan.contracts:  # pushing overwrites the iterate
-            for s in range(plan.fine.slope.size):
-                store(work.unpaid, s, widen(work.coarse_unpaid, s, half))
-        step, budget = converge(
-            plan.fine, cash, work.unpaid, work.losses, goal, budget, plan.up, work.lists
-        )
-        failed = full_like(cash, 0.0) if plan.contracts else push(plan, work, cash, nudge)
-        loose, tied = judge(plan, work, cash, step)
-        doubt = maximum(maximum(loose, tied), failed)
-        store(work.verdict, 0, where_less(0.0, doubt, -1.0, step * plan.exposure))
-        if largest(where_less(0.0, failed, 0.0, loose)) <= 0 or budget <= 0:
-            return
-        goal, nudge = goal / _TIGHTEN, nudge / _TIGHTEN
-
-
-@leaf
-def clear_blocks(
-    plan: Plan,
-    work: Work,
-    external: Array,
-    picked: Array,
-    taken: Array,
-    assets: Array,
-    residual: Array,
-) -> None:
-    """Clear the scenarios `picked`, shaped (blocks, 2, DOUBLES), into those rows of the outputs.
-
-    Threads take the blocks in turn by the counter `taken`, so a slower core just does fewer.
-    A scenario that could not be proved gets the residual -1.
-    """
-    for _ in range(len(picked)):
-        block = take_next(taken)
-        if block >= len(picked):
-            return
-        for half in range(2):
-            read_lanes(plan, external, picked[block, half], work.cash[half], work.starts)
-        _sweep_coarse(plan, work)
-        for half in range(2):
-            _sweep_fine(plan, work, half)
-            write_lanes(plan, work.losses, picked[block, half], assets, work.starts)
-            for lane in range(DOUBLES):
-                residual[picked[block, half, lane]] = work.verdict[0, lane]
-
-
-@leaf
-def spread_errors(start: Array, debtor: Array, gain: Array, source: Array, error: Array) -> bool:
-    """Find an `error` above ``source + A @ error``, A being the steepest that payments can be.
-
-    Row v of A has the entries ``gain[k]`` at ``debtor[k]``, for k in ``start[v]:start[v + 1]``.
-    There is such an `error` exactly when the clearing map contracts.
-    """
-    for _ in range(_SPREADS):
-        grew = False
-        for bank in range(source.size):
-            passed = source[bank]
-            for k in range(start[bank], start[bank + 1]):
-                passed += gain[k] * error[debtor[k]]
-            if passed > error[bank]:
-                error[bank], grew = _HEADROOM * passed, True
-        if not grew:
-            return True
-    return False

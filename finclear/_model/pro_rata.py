@@ -19,7 +19,7 @@ from .terms import Terms
 
 @dataclass(eq=False)
 class ProRataForm:
-    """A network ready for the kernels of pushes and of the pool."""
+    """A network ready for the kernels of the relay and of the pool."""
 
     claims: Claims
     sums: SummedRows | FactoredClaims

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import frozen, is_within
 from .._base.types import Array
 from .._kernels.jit import compiled, quickest
-from .._kernels.pushes import Rows, sum_rows, take_matrix
+from .._kernels.relay import Rows, sum_rows, take_matrix
 
 _MOST = 1e280  # larger amounts could overflow as they are added up
 

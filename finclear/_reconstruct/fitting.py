@@ -2,24 +2,21 @@
 
 import numpy as np
 
+from .._base.arrays import quotient
 from .._base.types import Array
 
 _CLOSE = 1e-14
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
-
-
 def _newton(matrix: Array, debts: Array, claims: Array) -> Array:
     """Finish a scaling whose rounds crawl, as they do when some entries must nearly vanish."""
     for _ in range(80):
-        matrix *= _ratio(debts, matrix.sum(axis=1))[:, None]
+        matrix *= quotient(debts, matrix.sum(axis=1))[:, None]
         column_sums = matrix.sum(axis=0)
         if (np.abs(column_sums - claims) <= 10 * _CLOSE * claims).all():
             break
         # With the rows fitted, the Hessian in the columns' log factors is a graph Laplacian.
-        links = matrix.T @ (matrix * _ratio(np.ones_like(debts), debts)[:, None])
+        links = matrix.T @ (matrix * quotient(np.ones_like(debts), debts)[:, None])
         np.fill_diagonal(links, 0)
         hessian = np.diag(links.sum(axis=1) + 1e-15 * claims + (claims == 0)) - links
         hessian[claims.argmax(), claims.argmax()] += claims.max()  # a common factor is free
@@ -43,12 +40,12 @@ def scale_to_margins(weights: Array, debts: Array, claims: Array) -> Array:
     weights /= weights.max()
     columns, fits = claims, False
     for _ in range(300):
-        rows = _ratio(debts, weights @ columns)
+        rows = quotient(debts, weights @ columns)
         column_sums = rows @ weights
         fits = bool((np.abs(column_sums * columns - claims) <= _CLOSE * claims).all())
         if fits or max(rows.max(), columns.max()) > 1e100:
             break
-        columns = _ratio(claims, column_sums)
+        columns = quotient(claims, column_sums)
     weights *= rows[:, None]
     weights *= columns
     weights = weights if fits else _newton(weights, debts, claims)

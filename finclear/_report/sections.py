@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
+from .._base.arrays import quotient
 from .._base.errors import InputWarning
 from .._base.fields import RULES
 from .._base.types import BEST_FIRST, CASES, Array, State
@@ -401,9 +402,7 @@ class Sections:
             f"The payment rule within a rank is {' or '.join(sorted(rules))}.",
         ]
         if "minimum_capital" in terms.channels:
-            shares = (net.minimum_capital / np.maximum(net.total_assets, FLOATS.tiny))[real].round(
-                9
-            )
+            shares = quotient(net.minimum_capital, net.total_assets)[real].round(9)
             lines.append(
                 f"A bank fails when its capital is below {_rate(shares)} of its total assets."
             )

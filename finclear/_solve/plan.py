@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.arrays import ranges_of
 from .._base.types import Array
-from .._kernels import lanes
+from .._kernels.bounds import spread_errors
 from .._kernels.equations import tie_band
 from .._kernels.jit import can_compile, compiled
 from .._kernels.lanes import Plan, Proof
@@ -25,7 +25,7 @@ from .._kernels.vector import DOUBLES
 from .._model.segment_form import SegmentForm, segment_form
 from .._model.terms import Terms
 
-# These steer the sweeps and prove nothing: `lanes.judge` checks each answer afresh.
+# These steer the sweeps and prove nothing: `bounds.judge` checks each answer afresh.
 _COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
 _PUSHED_COARSE_GOAL = 1e-4  # without a contraction, money going round magnifies that lag
 _USUAL_SLOPE, _LOOSEST = 5, 20  # beyond this slope, goals are looser, by up to this factor
@@ -172,7 +172,7 @@ class Planner:
     def _spread(self, slope: Array, source: Array) -> Array | None:
         """What the errors `source` can grow to as money goes round; None if there is no bound."""
         error, gain = np.zeros(self._banks), self._weight * slope[self._column]
-        spread = compiled(lanes.spread_errors)
+        spread = compiled(spread_errors)
         return (
             error if spread(self._start, self._owner[self._column], gain, source, error) else None
         )

@@ -8,7 +8,7 @@ from .._base.arrays import frozen
 from .._base.types import Array
 from .._kernels.equations import FLOATS
 from .._kernels.jit import quickest
-from .._kernels.pushes import clear_by_pushes
+from .._kernels.relay import clear_by_relay
 from .._model.forms import FactoredClaims
 from .._model.pro_rata import ProRataForm, pro_rata_form
 from .._model.rows import SummedRows
@@ -22,12 +22,12 @@ _STEPS, _COMPILING = 6, 2  # turns of a loop for each claim, and seconds to comp
 _VECTORS_FROM = 200  # banks; a smaller pool is not worth a plan
 
 
-def _by_pushes(terms: Terms, form: ProRataForm, state: str, external: Array) -> Solution | None:
+def _by_relay(terms: Terms, form: ProRataForm, state: str, external: Array) -> Solution | None:
     rows, assets = cast(SummedRows, form.sums).rows, np.empty(external.size)
     # Without default costs the proof shows that the state is unique, and from above is quicker.
     up = state == "least" and form.has_costs
     run = quickest(
-        clear_by_pushes, _STEPS * (rows.amount.size + 20 * assets.size), False, _COMPILING
+        clear_by_relay, _STEPS * (rows.amount.size + 20 * assets.size), False, _COMPILING
     )
     residual = run(
         tuple(rows), tuple(form.banks), external, up, assets, paid := np.empty(assets.size)
@@ -59,7 +59,7 @@ def solve_one(terms: Terms, state: str, external: Array) -> Solution:
         return solve_with_sales(terms, state, external)
     form = None if external.dtype.hasobject else pro_rata_form(terms)
     if form is not None:
-        quick = _by_pool if isinstance(form.sums, FactoredClaims) else _by_pushes
+        quick = _by_pool if isinstance(form.sums, FactoredClaims) else _by_relay
         if (found := quick(terms, form, state, external)) is not None:
             return found
     return solve(terms, state, external)

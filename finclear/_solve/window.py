@@ -9,10 +9,10 @@ from .._base.arrays import frozen
 from .._base.checks import LARGEST, as_floats, check_range
 from .._base.threads import Team
 from .._base.types import Array
-from .._kernels import lanes
+from .._kernels.blocks import clear_blocks
 from .._kernels.fire_lanes import Sold, clear_with_sales
 from .._kernels.jit import compiled
-from .._kernels.lanes import Plan, Work
+from .._kernels.lanes import Plan, Work, rank_scenarios
 from .._kernels.vector import DOUBLES, SINGLES
 from .._model.pro_rata import factored_form
 from .._model.segment_form import most_external, segment_form
@@ -68,7 +68,7 @@ class Window:
         most = np.nextafter(LARGEST, np.inf)
 
         def rank(*member: int) -> None:
-            part, run = self._part(*member), compiled(lanes.rank_scenarios)
+            part, run = self._part(*member), compiled(rank_scenarios)
             run(self.external, part.start, need, scale, most, stress[part])
 
         self._team.run(rank)
@@ -86,7 +86,7 @@ class Window:
         blocks = self._blocks
 
         def sweep_blocks(*_: int) -> None:
-            run = compiled(lanes.clear_blocks)
+            run = compiled(clear_blocks)
             with work_arrays(plan, spare) as work:
                 run(plan, work, self.external, blocks, taken, assets, residual)
 

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
+from .._base.arrays import quotient
 from .._base.types import Array
 from .._model.forms import FactoredClaims
 from .._model.pro_rata import factored_form
@@ -21,7 +22,7 @@ _MOST_DENSE, _MOST_ORDERED = 1500, 120  # banks in default
 def _steepest_flows(stuck: Solution, banks: Array) -> Array:
     """The most of an extra unit paid by each of `banks` (in columns) that goes to each."""
     if factored := factored_form(stuck.terms):
-        open_stretch = (factored.shares(stuck.paid) < 1) / np.maximum(factored.banks.width, 1e-300)
+        open_stretch = quotient(factored.shares(stuck.paid) < 1, factored.banks.width)
         return np.asarray(cast(FactoredClaims, factored.sums).among(banks).T * open_stretch[banks])
     segments = segment_form(stuck.terms).segments
     place, flows = (
@@ -78,7 +79,7 @@ def best_order(stuck: Solution) -> float:
     """
     books, banks = stuck.books, np.flatnonzero(stuck.defaulted)
     slack = np.maximum(books.capital(stuck.external), 0)
-    banks = banks[np.argsort((slack / np.maximum(books.due, 1e-300))[banks])[:_MOST_ORDERED]]
+    banks = banks[np.argsort(quotient(slack, books.due, np.inf)[banks])[:_MOST_ORDERED]]
     loss = _least_losses(stuck, banks)
     u, v = np.nonzero(np.triu((loss > 0) & (loss.T > 0)))
     if u.size == 0:

@@ -150,7 +150,7 @@ def test_a_network_keeps_its_own_copy_of_a_matrix():
         assert fc.clear(net, "least").payments.tolist() == [4]
 
 
-def test_pushes_that_all_round_one_way_stay_within_their_margin():
+def test_relayed_changes_that_all_round_one_way_stay_within_their_margin():
     """Each of many tiny losses vanishes beside the creditor's dues; together they sink it."""
     count = 60_000
     amounts = np.append(np.full(count, 0.49 * 2.0**-52), 1)[::-1]

@@ -177,7 +177,7 @@ def _bound_errors(rows: Rows, banks: ProRata, now: _Iterate, sweeps: int, error:
 
 
 @kernel
-def clear_by_pushes(
+def clear_by_relay(
     plain_rows: tuple[Array, ...],
     plain_banks: tuple[Array, ...],
     external: Array,
