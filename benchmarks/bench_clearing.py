@@ -25,7 +25,8 @@ class Batches(Suite):
     def setup(self, name):
         build, self.state, scenarios = workloads.BATCHES[name]
         work = build()
-        self.net, self.external = network(work), workloads.shocked_assets(work, scenarios)
+        self.net = network(work)
+        self.external = workloads.shocked_assets(work, scenarios)
         fc.clear_many(self.net, self.state, self.external[:16])
 
     def time_clear_many(self, _):
@@ -41,7 +42,8 @@ class Banking(Suite):
 
     def setup(self, banks):
         self.work = workloads.banking_system(banks, 10, recovery=0.9)
-        self.net, self.external = network(self.work), workloads.shocked_assets(self.work, 1)[0]
+        self.net = network(self.work)
+        self.external = workloads.shocked_assets(self.work, 1)[0]
         self.warm(fc.clear, self.net, "least")
 
     def time_clear(self, _):
@@ -116,10 +118,8 @@ class OneOffs(Suite):
     def setup(self, name):
         build, self.state = workloads.ONE_OFFS[name]
         self.work = build()
-        self.matrix, self.cash = (
-            workloads.as_matrix(self.work),
-            workloads.shocked_assets(self.work, 1)[0],
-        )
+        self.matrix = workloads.as_matrix(self.work)
+        self.cash = workloads.shocked_assets(self.work, 1)[0]
         self.net = from_matrix(self.work, self.matrix, self.cash)
         self.warm(self.time_from_matrix, name)
 
@@ -137,10 +137,8 @@ class Estimated(Suite):
     def setup(self, name):
         banks, self.state, scenarios = workloads.ESTIMATED[name]
         sheets = workloads.balance_sheets(banks)
-        self.net, self.external = (
-            from_sheets(sheets),
-            workloads.shocked_assets(sheets, scenarios, volatility=0.04),
-        )
+        self.net = from_sheets(sheets)
+        self.external = workloads.shocked_assets(sheets, scenarios, volatility=0.04)
         self.time_clear_many(name)
 
     def time_clear_many(self, _):

@@ -53,10 +53,8 @@ class Risk(Suite):
 
 class TwoThousandBanks(Suite):
     def setup(self):
-        self.net, self.folder = (
-            from_sheets(workloads.balance_sheets(2000)),
-            tempfile.TemporaryDirectory(),
-        )
+        self.net = from_sheets(workloads.balance_sheets(2000))
+        self.folder = tempfile.TemporaryDirectory()
 
     def teardown(self):
         self.folder.cleanup()

@@ -31,7 +31,8 @@ def traded_system(work):
     """
     n, cash = work.external_assets.size, work.external_assets * 0.93
     recovery = fc.clear(network(work), "least", cash).recovery
-    debtor, buyer = recovery.argmin(), np.argmax(cash * (np.arange(n) != recovery.argmin()))
+    debtor = recovery.argmin()
+    buyer = np.argmax(cash * (np.arange(n) != recovery.argmin()))
     amount = np.median(work.amounts)
     extended = work._replace(
         debtors=np.append(work.debtors, [n, debtor]),
@@ -72,7 +73,8 @@ EBA_COLUMNS = {
 
 def write_sheets(sheets, folder):
     """`sheets` as a CSV file in `folder`."""
-    path, columns = Path(folder, "banks.csv"), dict(list(sheets._asdict().items())[:4])
+    path = Path(folder, "banks.csv")
+    columns = dict(list(sheets._asdict().items())[:4])
     pd.DataFrame(columns).rename_axis("bank").to_csv(path)
     return path
 

@@ -52,8 +52,10 @@ def one_offs(_):
     rows, gains = [], []
     for name, (build, state) in workloads.ONE_OFFS.items():
         work = build()
-        matrix, shocks = workloads.as_matrix(work), workloads.shocked_assets(work, 8)
-        net, times = from_matrix(work, matrix, work.external_assets), np.zeros(3)
+        matrix = workloads.as_matrix(work)
+        shocks = workloads.shocked_assets(work, 8)
+        net = from_matrix(work, matrix, work.external_assets)
+        times = np.zeros(3)
         for cash in shocks:
             best, answers = race(
                 partial(
@@ -108,8 +110,10 @@ def estimated(_):
 def fire_sales(options):
     if options.eba_2016 is None:
         return None
-    (sheets, holdings, adverse), rows = eba_2016(options.eba_2016), []
-    external, factors = adverse_shocks(sheets, adverse, 8192), baselines.entropy_factors(sheets)
+    (sheets, holdings, adverse) = eba_2016(options.eba_2016)
+    rows = []
+    external = adverse_shocks(sheets, adverse, 8192)
+    factors = baselines.entropy_factors(sheets)
     for multiple, state in itertools.product((1, 10), ("greatest", "least")):
         impact = multiple * np.array(list(EBA_IMPACTS.values()))
         times, (theirs, mine) = race(
@@ -137,7 +141,8 @@ def batches(_):
     rows, ratios = [], []
     for name, (build, state, count) in workloads.BATCHES.items():
         work = build()
-        net, external = network(work), workloads.shocked_assets(work, count)
+        net = network(work)
+        external = workloads.shocked_assets(work, count)
         mine = [partial(fc.clear_many, net, state, external, threads=k) for k in (1, 2)]
         theirs = [partial(solve, work, external, state) for solve in ITERATIONS]
         times, answers = race(*theirs, *[*mine, partial(twice_at_once, mine[0])] * 4, rounds=10)
@@ -190,7 +195,8 @@ def single(_):
             lp = partial(baselines.linear_program, work, row[None])
             times, answers = race(lp, *[partial(fc.clear, net, "greatest", row)] * 5)
             require(np.abs(answers[1].assets / answers[0] - 1).max() < 1e-9, name)
-            theirs, mine = theirs + times[0] / 20, mine + min(times[1:]) / 20
+            theirs = theirs + times[0] / 20
+            mine = mine + min(times[1:]) / 20
             gains.append(times[0] / min(times[1:]))
         gain = f"{theirs / mine:.0f}x (at worst {min(gains):.0f}x)"
         rows.append([name, "`linear_program`", seconds(theirs), seconds(mine), gain])
@@ -201,7 +207,8 @@ def single(_):
         (theirs,), _ = race(partial(iterate, "least"), rounds=1)
         (mine,), (result,) = race(partial(fc.clear, network(work), "least"))
         require(result.residual < 1e-12, "dry system")
-        name, gain = f"`dry_system(2000, 5, classes={classes})`", f"{theirs / mine:.0f}x"
+        name = f"`dry_system(2000, 5, classes={classes})`"
+        gain = f"{theirs / mine:.0f}x"
         rows.append([name, "`numba_iteration`", seconds(theirs), seconds(mine), gain])
     return table(["Work", "Baseline", "Its time", "`clear`", "Gain"], rows)
 
@@ -224,10 +231,8 @@ def flooding(_):
 
 def risk(options):
     work = workloads.banking_system(10_000, 10, recovery=0.9)
-    net, shock = (
-        network(work),
-        fc.Scenario(loss=work.external_assets - workloads.shocked_assets(work, 1)[0]),
-    )
+    net = network(work)
+    shock = fc.Scenario(loss=work.external_assets - workloads.shocked_assets(work, 1)[0])
     cash = workloads.shocked_assets(work, 1)[0]
     (one, slopes), _ = race(
         partial(fc.clear, net, "greatest", cash),

@@ -13,7 +13,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def race(*contestants, rounds=5):
     """Run each in turn, `rounds` times over. Return each one's best seconds and last answer."""
-    best, answers = [float("inf")] * len(contestants), [None] * len(contestants)
+    best = [float("inf")] * len(contestants)
+    answers = [None] * len(contestants)
     for _ in range(rounds):
         for k, contestant in enumerate(contestants):
             answers[k] = None

@@ -57,11 +57,9 @@ def eba_flags(path):
 
 def write_claims(folder):
     work = workloads.banking_system(100_000, 10)
-    banks, claims, names = (
-        Path(folder, "many.csv"),
-        Path(folder, "claims.csv"),
-        np.char.add("B", np.arange(100_000).astype(str)),
-    )
+    banks = Path(folder, "many.csv")
+    claims = Path(folder, "claims.csv")
+    names = np.char.add("B", np.arange(100_000).astype(str))
     outside = {
         "external_assets": work.external_assets,
         "external_liabilities": work.external_liabilities,
@@ -76,10 +74,8 @@ def against_release(options):
     if options.release is None or options.eba is None:
         return None
     with tempfile.TemporaryDirectory() as folder:
-        sheets, page = (
-            write_sheets(workloads.balance_sheets(2000), folder),
-            Path(folder, "page.html"),
-        )
+        sheets = write_sheets(workloads.balance_sheets(2000), folder)
+        page = Path(folder, "page.html")
         read = (
             f"fc.Network.from_balance_sheets({options.eba!r}, columns={EBA_COLUMNS}, alpha=0.9, "
             "beta=0.9"

@@ -52,10 +52,8 @@ def _changed_claims(terms: Terms, amounts: Any, ranks: Any) -> Claims:
         return terms.claims
     old = terms.claims.listed
     amounts, ranks = in_one_order(amounts, ranks)
-    amounts, ranks = (
-        old.amounts.given if amounts is None else amounts,
-        old.ranks if ranks is None else ranks,
-    )
+    amounts = old.amounts.given if amounts is None else amounts
+    ranks = old.ranks if ranks is None else ranks
     return claim_list(terms.banks, old.debtors, old.creditors, amounts, ranks)
 
 

@@ -69,7 +69,8 @@ def sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     _need(table, "defaults_least", "sweep")
     ax, table = ready_axes(ax), table.sort_index()
-    least, greatest = table["defaults_least"], table["defaults_greatest"]
+    least = table["defaults_least"]
+    greatest = table["defaults_greatest"]
     agree = least.equals(greatest)
     ax.fill_between(table.index, greatest, least, step="post", color="#f3c9a8", lw=0)
     ax.step(
@@ -155,7 +156,8 @@ def capital(explanation: Explanation, *, banks: int = 30, ax: Axes | None = None
     >>> ax = fc.plots.capital(fc.explain(net, shock=0.2))
     """
     _need(explanation, "losses", "explain")
-    ax, table = ready_axes(ax), explanation.banks[explanation.banks["capital"] > 0]
+    ax = ready_axes(ax)
+    table = explanation.banks[explanation.banks["capital"] > 0]
     direct = (table["direct_loss"] / table["capital"]).to_numpy()
     shared, waiting = (
         (table.filter(like=f"_loss_{state}").sum(axis=1) / table["capital"]).to_numpy()
@@ -281,7 +283,8 @@ def contributions(table: pd.DataFrame, *, banks: int = 20, ax: Axes | None = Non
     >>> ax = fc.plots.contributions(fc.attribute(net, "least", shock=0.2))
     """
     _need(table, "contribution", "attribute")
-    ax, order = ready_axes(ax), np.argsort(table["contribution"].abs().to_numpy(), kind="stable")
+    ax = ready_axes(ax)
+    order = np.argsort(table["contribution"].abs().to_numpy(), kind="stable")
     shown = table.iloc[order[-whole(banks, "banks", 1) :]]
     ax.barh(
         np.arange(len(shown)),

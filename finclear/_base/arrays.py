@@ -38,7 +38,8 @@ def all_but_own(values: Array) -> Array:
 
     Only the largest can be over half of the total, so only its subtraction could cancel.
     """
-    top, others = values.argmax(axis=-1, keepdims=True), values.copy()
+    top = values.argmax(axis=-1, keepdims=True)
+    others = values.copy()
     np.put_along_axis(others, top, 0, -1)
     rest = others.sum(axis=-1, keepdims=True)
     np.subtract(rest + np.take_along_axis(values, top, -1), values, out=others)

@@ -163,10 +163,8 @@ def answer_sensitivities(network: Network, by: str, **options: Any) -> Answer:
             for state, s in found.items()
         }
     else:
-        index, columns = (
-            claim_index(network),
-            {state: {"derivative": s.claims} for state, s in found.items()},
-        )
+        index = claim_index(network)
+        columns = {state: {"derivative": s.claims} for state, s in found.items()}
     table = side_by_side({state: pd.DataFrame(values, index) for state, values in columns.items()})
     what = "each bank's external assets" if by == "bank" else "each claim"
     words = f"The change in the {options['of'].replace('_', ' ')} for a unit more of {what}:"

@@ -60,7 +60,10 @@ def _sweep_coarse(plan: Plan, work: Work) -> None:
 @leaf
 def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
     """Leave the assets in `work.losses`, and in `work.verdict` the residual, or -1 if unproved."""
-    cash, goal, nudge, budget = work.cash[half], plan.fine_goal, 1.0, _FINE_SWEEPS
+    cash = work.cash[half]
+    goal = plan.fine_goal
+    nudge = 1.0
+    budget = _FINE_SWEEPS
     for attempt in range(_ATTEMPTS):
         if attempt == 0 or not plan.contracts:  # pushing overwrites the iterate
             for s in range(plan.fine.slope.size):

@@ -60,7 +60,9 @@ def _release(
 
     Levels retreat as the pass goes, so one release can lead to the next without a solve.
     """
-    out, inflow, pinned_count = outflows(flows), flows.cash.copy(), 0
+    out = outflows(flows)
+    inflow = flows.cash.copy()
+    pinned_count = 0
     for v in range(level.size):
         pinned_count += 1 if pinned[v] else 0
         for k in range(flows.start[v], flows.start[v + 1]):

@@ -26,7 +26,8 @@ def follow_cascade(
     rounding. If that takes too long, the later rounds are left to the caller.
     """
     count, share = paid.size, all_shares(form, tol, paid)
-    queue, queued = np.empty(count + 1, np.int64), np.zeros(count, np.bool_)
+    queue = np.empty(count + 1, np.int64)
+    queued = np.zeros(count, np.bool_)
     fresh, found, turn = np.empty(count, np.int64), 0, 0
     for bank in range(count):
         turn, fresh[found] = max(turn, rounds[bank]), bank
@@ -34,10 +35,14 @@ def follow_cascade(
     while found > 0:
         turn += 1
         for k in range(found):
-            rounds[fresh[k]], queue[k], queued[fresh[k]] = turn, fresh[k], True
+            rounds[fresh[k]] = turn
+            queue[k] = fresh[k]
+            queued[fresh[k]] = True
         head, tail, found, visits = 0, found, 0, 0
         while head != tail:
-            bank, head, visits = queue[head], (head + 1) % queue.size, visits + 1
+            bank = queue[head]
+            head = (head + 1) % queue.size
+            visits = visits + 1
             queued[bank], inflow = False, receipts(form, tol, share, bank)
             if visits > _VISITS * count:
                 return

@@ -47,7 +47,9 @@ class Balance(NamedTuple):
 def _set_up(form: Segments, tol: Tolerances, run: Run, banks: Array) -> Component:
     """The component's linear system. This leaves each bank's shares at its base."""
     flows = flows_within(form, run.at, form.beta, run.place, banks)
-    base, level, bound = flows.cash.copy(), flows.cash.copy(), flows.cash.copy()
+    base = flows.cash.copy()
+    level = flows.cash.copy()
+    bound = flows.cash.copy()
     for k in range(banks.size):
         bank, s = banks[k], run.at[banks[k]]
         base[k] = form.low[s] if run.flags[UP] else max(form.low[s], run.floor[bank])
@@ -109,7 +111,8 @@ def _move_to_levels(
     form: Segments, tol: Tolerances, run: Run, part: Component, balance: Balance
 ) -> None:
     """Pay what the levels say."""
-    up, trace = run.flags[UP] != 0, _least_payment(form, tol, part, balance)
+    up = run.flags[UP] != 0
+    trace = _least_payment(form, tol, part, balance)
     for k in range(part.banks.size):
         bank, s = part.banks[k], run.at[part.banks[k]]
         target = part.base[k] + part.level[k] * form.width[s]

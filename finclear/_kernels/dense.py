@@ -19,7 +19,9 @@ def solve_dense(flows: Flows, level: Array) -> bool:
     for v in range(count):
         for k in range(flows.start[v], flows.start[v + 1]):
             sends[v, flows.target[k]] += flows.flow[k]
-    leak, cash, pivot = flows.leak.copy(), flows.cash.copy(), np.empty(count)
+    leak = flows.leak.copy()
+    cash = flows.cash.copy()
+    pivot = np.empty(count)
     for last in range(count - 1, -1, -1):
         onward = sends[last]
         total = leak[last]

@@ -96,7 +96,8 @@ def _is_least(form: Segments, tol: Tolerances, run: Run, banks: Array) -> bool:
     could be drained.
     """
     for bank in banks:
-        s, band = run.at[bank], tol.tie * run.paid[bank] + form.blur[bank]
+        s = run.at[bank]
+        band = tol.tie * run.paid[bank] + form.blur[bank]
         # On a border the way down and the way up differ, and floats cannot tell which applies.
         on_border = s >= 0 and tol.tie > 0 and run.paid[bank] >= form.high[s] - band
         if run.stuck[bank] or run.near_tie[bank] or on_border:

@@ -67,20 +67,22 @@ class Sales(NamedTuple):
 @leaf
 def _mark(market: Market, sales: Sales, prices: Array, side: float, cash: Array) -> None:
     """Overwrite `cash` with external assets at `prices`, rounded towards `side`."""
-    slip, zero = side * ROUNDOFF * (len(prices) + DEFICIT_ROUNDINGS), full_like(cash, 0.0)
+    slip = side * ROUNDOFF * (len(prices) + DEFICIT_ROUNDINGS)
+    zero = full_like(cash, 0.0)
     for group in range(len(market.holdings)):
         held, k = market.holdings[group], GROUP * group
-        p, q, r, s = load(prices, k), load(prices, k + 1), load(prices, k + 2), load(prices, k + 3)
+        p = load(prices, k)
+        q = load(prices, k + 1)
+        r = load(prices, k + 2)
+        s = load(prices, k + 3)
         for bank in range(np.uint64(len(cash))):
             left = fma(held[bank, 0], p, load(sales.marketable, bank) if group else zero)
             right = fma(held[bank, 2], r, held[bank, 3] * s)
             store(sales.marketable, bank, fma(held[bank, 1], q, left) + right)
     for bank in range(np.uint64(len(cash))):
-        own, scale, value = (
-            load(sales.external, bank),
-            load(sales.scale, bank),
-            load(sales.marketable, bank),
-        )
+        own = load(sales.external, bank)
+        scale = load(sales.scale, bank)
+        value = load(sales.marketable, bank)
         store(sales.marketable, bank, value * scale)
         store(cash, bank, maximum(fma(value - market.held[bank], scale, fma(own, slip, own)), 0.0))
 
@@ -104,7 +106,9 @@ def _respond(
     """Overwrite `sales.image` with the prices that follow, rounded towards `side`."""
     sold, tier, proof = sales.image, plan.fine, plan.proof
     for bank in range(np.uint64(len(cash))):
-        own, loss, value = load(cash, bank), load(losses, bank), load(sales.marketable, bank)
+        own = load(cash, bank)
+        loss = load(losses, bank)
+        value = load(sales.marketable, bank)
         slip = side * (market.noise[bank])
         rule = (market.rule[bank, 0], market.rule[bank, 1], market.rule[bank, 2])
         amount = amount_to_sell(rule, own - loss + (proof.due[bank] + slip), value)
@@ -146,7 +150,8 @@ def _approach(plan: Plan, work: Work, market: Market, sales: Sales) -> tuple[Vec
         if not swept:
             continue
         moved = largest(most)
-        left, before = 2 * moved / max(before - moved, 0.01 * moved, FLOATS.tiny), moved
+        left = 2 * moved / max(before - moved, 0.01 * moved, FLOATS.tiny)
+        before = moved
         if moved * (1 + left) <= _PRICE_GOAL and largest(step) <= _SHARE_GOAL:
             break
     return step, left
@@ -199,7 +204,9 @@ def clear_with_sales(
     out: Sold,
 ) -> None:
     """Like `blocks.clear_blocks`, with `picked` shaped (blocks, DOUBLES)."""
-    cash, far, side = work.cash[0], work.cash[1], -1.0 if plan.up else 1.0
+    cash = work.cash[0]
+    far = work.cash[1]
+    side = -1.0 if plan.up else 1.0
     for _ in range(len(picked)):
         block = take_next(taken)
         if block >= len(picked):

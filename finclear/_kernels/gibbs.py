@@ -43,10 +43,13 @@ def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -
     matrix, below, above = chain.matrix, np.inf, np.inf
     lowest = highest = empty_gaining = empty_losing = 0
     for k in range(length):
-        gaining, losing = matrix[rows[k], columns[k]], matrix[rows[k], columns[k + 1]]
-        lowest, highest = k if gaining < below else lowest, k if losing < above else highest
+        gaining = matrix[rows[k], columns[k]]
+        losing = matrix[rows[k], columns[k + 1]]
+        lowest = k if gaining < below else lowest
+        highest = k if losing < above else highest
         below, above = min(below, gaining), min(above, losing)
-        empty_gaining, empty_losing = empty_gaining + (gaining == 0), empty_losing + (losing == 0)
+        empty_gaining = empty_gaining + (gaining == 0)
+        empty_losing = empty_losing + (losing == 0)
     # With two empty entries on a side, this line holds no mass beside the point where it is now.
     held = chain.atom > 0 and max(empty_gaining, empty_losing) > 1
     if min(below, above) < 0 or below + above == 0 or held:
@@ -54,7 +57,8 @@ def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -
     place = draw * (below + above + 2 * chain.atom) - chain.atom
     change = min(max(place, 0.0), below + above) - below
     for k in range(length):
-        gaining, losing = matrix[rows[k], columns[k]], matrix[rows[k], columns[k + 1]]
+        gaining = matrix[rows[k], columns[k]]
+        losing = matrix[rows[k], columns[k + 1]]
         matrix[rows[k], columns[k]] = max(gaining + change, _TRACE)
         matrix[rows[k], columns[k + 1]] = max(losing - change, _TRACE)
     if place <= 0:
@@ -67,7 +71,8 @@ def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -
 def walk(chain: Chain, steps: int) -> None:
     """Take `steps` steps. Each row more in a cycle makes it a quarter as likely, or half if they
     are few."""
-    rows, columns = np.empty(chain.longest, np.int64), np.empty(chain.longest + 1, np.int64)
+    rows = np.empty(chain.longest, np.int64)
+    columns = np.empty(chain.longest + 1, np.int64)
     draws, used = np.empty(_BUFFER + 3 * chain.longest + 1), _BUFFER
     longer = 0.25 if chain.longest > 4 else 0.5
     for _ in range(steps):

@@ -27,7 +27,11 @@ def strong_components(
     ``space[0, v] == UNSEEN`` and hides those it visits. Component c is written to
     ``order[ends[c]:ends[c + 1]]``, in depth-first order.
     """
-    number, lowest, cursor, stack, path = space[0], space[1], space[2], space[3], space[4]
+    number = space[0]
+    lowest = space[1]
+    cursor = space[2]
+    stack = space[3]
+    path = space[4]
     count = listed = 0
     ends[0] = 0
     for root in roots:
@@ -39,7 +43,9 @@ def strong_components(
         number[root] = lowest[0] = 0
         cursor[0] = start[root]
         while depth >= 0:
-            node, edge, least = path[depth], int(cursor[depth]), lowest[depth]
+            node = path[depth]
+            edge = int(cursor[depth])
+            least = lowest[depth]
             while edge < stop[node] and number[target[edge]] != UNSEEN:
                 least = min(least, number[target[edge]])
                 edge += 1
@@ -72,6 +78,7 @@ def components(start: Array, stop: Array, target: Array, roots: Array) -> tuple[
     count = start.size
     space = search_space(count)
     space[0, :count] = UNSEEN
-    order, ends = np.empty(count, np.int64), np.empty(count + 1, np.int64)
+    order = np.empty(count, np.int64)
+    ends = np.empty(count + 1, np.int64)
     found = strong_components(start, stop, target, roots, space, order, ends)
     return order[: ends[found]], ends[: found + 1]

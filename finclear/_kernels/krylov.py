@@ -67,12 +67,18 @@ def _sweep(rows: tuple[Array, Array, Array], values: Array, out: Array) -> None:
 @leaf
 def _bicgstab(rows: tuple[Array, Array, Array], rest: Array, goal: float, work: Array) -> bool:
     """Solve into ``work[0]`` until the residual `rest` has shrunk by the factor `goal`."""
-    answer, shadow, direction, image, turned = work[0], work[1], work[2], work[3], work[4]
+    answer = work[0]
+    shadow = work[1]
+    direction = work[2]
+    image = work[3]
+    turned = work[4]
     count, seed = rest.size, 0.5
     for v in range(count):
         # A residual on a few banks would be a poor shadow: it is soon orthogonal to the rest.
         seed = (seed + 0.6180339887498949) % 1.0
-        answer[v], shadow[v], direction[v] = 0.0, rest[v] + 0.1 * seed, rest[v]
+        answer[v] = 0.0
+        shadow[v] = rest[v] + 0.1 * seed
+        direction[v] = rest[v]
     rho, small = _dot(shadow, rest), goal * goal * _dot(rest, rest)
     for _ in range(_ITERATIONS):
         _sweep(rows, direction, image)
@@ -111,7 +117,8 @@ def solve_krylov(flows: Flows, level: Array) -> bool:
     for v in range(count):
         for k in range(flows.start[v], flows.start[v + 1]):
             w = flows.target[k]
-            source[start[w + 1]], weight[start[w + 1]] = v, flows.flow[k] / out[w]
+            source[start[w + 1]] = v
+            weight[start[w + 1]] = flows.flow[k] / out[w]
             start[w + 1] += 1
     work = np.empty((5, count))
     for _ in range(REFINEMENTS):

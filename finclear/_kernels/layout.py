@@ -137,7 +137,8 @@ def spread_blur(form: Segments, rounding: float) -> None:
                 border = form.debts[bank] if form.link[s] == LOSSES else form.low[s]
                 blur = max(rounding * border, form.blur[bank]) / form.width[s]
                 for piece in range(form.pieces[s], form.pieces[s + 1]):
-                    creditor, passed = form.creditor[piece], blur * flow_of(form, s, piece)
+                    creditor = form.creditor[piece]
+                    passed = blur * flow_of(form, s, piece)
                     if creditor < form.debts.size and passed > form.blur[creditor]:
                         grew |= passed > 2 * form.blur[creditor]
                         form.blur[creditor] = passed

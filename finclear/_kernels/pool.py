@@ -100,7 +100,9 @@ def _solve(factors: Factors, banks: ProRata, now: Pooled, up: bool) -> None:
             kept, kept_error = add_exactly(kept, kept_error, held)
             leaked, leaked_error = add_exactly(leaked, leaked_error, held * leak)
         fed, fed_error = add_exactly(fed, fed_error, _positive_product(owes, share))
-    fed, kept, leaked = fed + fed_error, kept + kept_error, leaked + leaked_error
+    fed = fed + fed_error
+    kept = kept + kept_error
+    leaked = leaked + leaked_error
     closed = kept > 0 and leaked == 0
     if not closed or (fed > 0 if up else fed < 0):
         pool = fed * (kept / leaked) if kept > 0 else 0.0
@@ -160,7 +162,8 @@ def _flip(factors: Factors, banks: ProRata, now: Pooled, up: bool, lenient: bool
     """Count the banks that now change solvency. Going up, a tie does only if `lenient`."""
     count = 0
     for bank in range(now.share.size):
-        gross, required = now.external[bank] + now.inflow[bank], banks.required[bank]
+        gross = now.external[bank] + now.inflow[bank]
+        required = banks.required[bank]
         if now.failed[bank] == up and is_solvent(gross, required, FLOATS.tie) == up:
             close = abs(gross - required) <= tie_band(required, FLOATS.tie, factors.blur[bank])
             if lenient or not (up and close):
@@ -195,7 +198,8 @@ def clear_pool(factors: Factors, banks: ProRata, now: Pooled, up: bool) -> float
         inflow, required = now.inflow[bank], banks.required[bank]
         gross = now.external[bank] + inflow
         assets = now.assets[bank] = _kept(banks, now, bank, inflow) if now.failed[bank] else gross
-        size, blur = size_of(assets, banks.due[bank], required), factors.blur[bank]
+        size = size_of(assets, banks.due[bank], required)
+        blur = factors.blur[bank]
         tied = required > 0 and abs(gross - required) <= tie_band(required, FLOATS.tie, blur)
         now.near_tie[bank] |= tied or (turn > 1 and blur > FLOATS.accuracy * size)
         if now.failed[bank] and banks.owed[bank] > 0:

@@ -166,7 +166,8 @@ def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> 
         moves = 0 < unpaid < 1 and hub.slope > 0
         gain = 1 + hub.owes * hub.slope if moves else 1.0
         image, slope, room = _sum_up(banks, work, rest + hub.owes * clipped(unpaid), up)
-        noise, leak = hub.noise + ROUNDOFF * hub.depth * image, 1 - slope * gain
+        noise = hub.noise + ROUNDOFF * hub.depth * image
+        leak = 1 - slope * gain
         step = sign * (image - rest) - noise
         if image == 0:
             return 0.0, noise
@@ -186,11 +187,14 @@ def _finish(
 ) -> tuple[float, bool]:
     """Overwrite `assets`. Return the residual, or -1 without a proof; and if it is unique."""
     failed, unpaid = _hub_unpaid(banks, hub, work, rest)
-    pool, gain = rest + hub.owes * clipped(unpaid), 1 + hub.owes * hub.slope if failed else 1.0
+    pool = rest + hub.owes * clipped(unpaid)
+    gain = 1 + hub.owes * hub.slope if failed else 1.0
     image = steepest = full_like(work, 0.0)
     tied = caught = full_like(work, -1.0)
     for k in range(banks.owes.size // DOUBLES):
-        cash, line, slope = load(work[0], k), load(work[2], k), load(banks.slope, k)
+        cash = load(work[0], k)
+        line = load(work[2], k)
+        slope = load(banks.slope, k)
         owes = where_less(line, pool, load(banks.owes, k), 0.0)
         own = owes * minimum(maximum(fma(slope, pool, load(work[1], k)), 0.0), 1.0)
         image, steepest = image + own, fma(owes, slope, steepest)

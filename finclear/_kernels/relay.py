@@ -82,7 +82,8 @@ def take_matrix(matrix: Array, most: float, copy: Array, owed: Array, due: Array
 
 @inline
 def _pass_on(rows: Rows, bank: int, change: float, totals: Array) -> None:
-    begin, end = np.uint64(rows.start[bank]), np.uint64(rows.start[bank + 1])
+    begin = np.uint64(rows.start[bank])
+    end = np.uint64(rows.start[bank + 1])
     if rows.creditor.size == 0:
         for creditor in range(end - begin):
             totals[creditor] += change * rows.amount[begin + np.uint64(creditor)]
@@ -153,17 +154,16 @@ def _bound_errors(rows: Rows, banks: ProRata, now: _Iterate, sweeps: int, error:
     """
     bound, residual = np.empty(error.size), 0.0
     for bank in range(error.size):
-        bound[bank], error[bank] = _SHARE_ERROR, _SHARE_ERROR * banks.due[bank]
+        bound[bank] = _SHARE_ERROR
+        error[bank] = _SHARE_ERROR * banks.due[bank]
     for _ in range(_SPREADS):
         grew = False
         for bank in range(error.size):
             if not now.failed[bank] or banks.owed[bank] == 0:
                 continue
             share = unclipped_share(banks, bank, _kept(banks, now, bank, now.inflow[bank]))
-            off, size = (
-                abs(clipped(share) - now.share[bank]),
-                banks.required[bank] + banks.due[bank],
-            )
+            off = abs(clipped(share) - now.share[bank])
+            size = banks.required[bank] + banks.due[bank]
             reach = _noise(rows, banks, bank, sweeps) + banks.beta[bank] * error[bank]
             reach /= banks.width[bank]
             need = off + max(0.0, reach - max(-share, share - 1, 0.0))  # a clip absorbs the rest
@@ -189,7 +189,9 @@ def clear_by_relay(
 
     It takes `Rows` and `ProRata` as plain tuples, whose types Numba reads three times as fast.
     """
-    rows, banks, count = Rows(*plain_rows), ProRata(*plain_banks), external.size
+    rows = Rows(*plain_rows)
+    banks = ProRata(*plain_banks)
+    count = external.size
     now = _Iterate(external, np.empty(count), np.empty(count), np.empty(count, np.bool_))
     for bank in range(count):
         now.inflow[bank], now.share[bank] = (0.0, 0.0) if up else (banks.due[bank], 1.0)
@@ -205,7 +207,8 @@ def clear_by_relay(
     residual = _bound_errors(rows, banks, now, sweeps, assets)
     for bank in range(count):
         error = assets[bank] + _noise(rows, banks, bank, sweeps) + _UNDERFLOW
-        inflow, required = max(now.inflow[bank], 0.0), banks.required[bank]
+        inflow = max(now.inflow[bank], 0.0)
+        required = banks.required[bank]
         gross = external[bank] + inflow
         assets[bank] = _kept(banks, now, bank, inflow) if now.failed[bank] else gross
         paid[bank] = min(assets[bank], required)

@@ -102,7 +102,8 @@ def set_shares(form: Segments, tol: Tolerances, share: Array, bank: int, paid: N
 @inline
 def receipts(form: Segments, tol: Tolerances, share: Array, bank: int) -> Number:
     """What `bank` receives. It is zero only if none of its debtors pays it anything."""
-    begin, end = np.uint64(form.held_start[bank]), np.uint64(form.held_start[bank + 1])
+    begin = np.uint64(form.held_start[bank])
+    end = np.uint64(form.held_start[bank + 1])
     amount, segment = form.held_amount, form.held_segment
     one, two, run = np.uint64(1), np.uint64(2), np.uint64(_RUN)
     total = tol.zero

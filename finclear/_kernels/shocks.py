@@ -59,7 +59,9 @@ def uniforms(state: Array, out: Array) -> None:
     for k in range(out.size):
         bits, count = a + b + count, count + np.uint64(1)
         turned = (c << np.uint64(24)) | (c >> np.uint64(40))
-        a, b, c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits
+        a = b ^ (b >> np.uint64(11))
+        b = c + (c << np.uint64(3))
+        c = turned + bits
         out[k] = np.int64(bits >> np.uint64(11)) * 2.0**-53
     state[0], state[1], state[2], state[3] = a, b, c, count
 
@@ -70,7 +72,8 @@ def box_muller(values: Array) -> None:
     for pair in range(values.size // 2):
         radius = math.sqrt(-2 * _log(1 - values[2 * pair]))
         half = math.pi * (values[2 * pair + 1] - 0.5)  # of the angle
-        cos, sin = _horner(_COS, half * half), half * _horner(_SIN, half * half)
+        cos = _horner(_COS, half * half)
+        sin = half * _horner(_SIN, half * half)
         values[2 * pair] = radius * (cos - sin) * (cos + sin)
         values[2 * pair + 1] = radius * 2 * sin * cos
 
@@ -105,7 +108,8 @@ def log_normal(
     The noise is the last columns of `normals`, one a bank. Factors are capped at ``exp(30)``.
     """
     for row in range(len(out)):
-        factors, noise = out[row], normals[row, normals.shape[1] - own.size :]
+        factors = out[row]
+        noise = normals[row, normals.shape[1] - own.size :]
         shared, scale = normals[row, 0], stretch[row]
         for bank in range(own.size):
             z = shared * common[bank] + noise[bank] * own[bank]

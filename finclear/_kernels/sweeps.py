@@ -47,7 +47,8 @@ def gather(tier: Tier, unpaid: Array, bank: Any) -> Vector:
     """What `bank` loses on the claims it holds. Its entries come in pairs."""
     one, two = np.uint64(1), np.uint64(2)
     even = odd = full_like(unpaid, 0.0)
-    k, end = np.uint64(tier.start[bank]), np.uint64(tier.start[bank + one])
+    k = np.uint64(tier.start[bank])
+    end = np.uint64(tier.start[bank + one])
     while k < end:
         even = fma(tier.weight[k], load(unpaid, tier.column[k]), even)
         odd = fma(tier.weight[k + one], load(unpaid, tier.column[k + one]), odd)
@@ -64,7 +65,8 @@ def _unpaid_share(tier: Tier, s: Any, deficit: Vector) -> Vector:
 @leaf
 def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector:
     step = full_like(unpaid, 0.0)
-    begin, end = np.int64(tier.first[bank]), np.int64(tier.first[np.int64(bank) + 1])
+    begin = np.int64(tier.first[bank])
+    end = np.int64(tier.first[np.int64(bank) + 1])
     for turn in range(2 * (end - begin)):  # equal losses build on the next segment, so go back
         s = begin + turn if turn < end - begin else 2 * end - begin - 1 - turn
         if (tier.link[s] == LOSSES) != (turn < end - begin):
@@ -99,8 +101,11 @@ def _pay_plain(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) 
 
 @inline
 def _pay_ranked(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    deficit, step, one = deficit_of(tier, cash, bank, loss), full_like(unpaid, 0.0), np.uint64(1)
-    s, end = np.uint64(tier.first[bank]), np.uint64(tier.first[bank + one])
+    deficit = deficit_of(tier, cash, bank, loss)
+    step = full_like(unpaid, 0.0)
+    one = np.uint64(1)
+    s = np.uint64(tier.first[bank])
+    end = np.uint64(tier.first[bank + one])
     while s < end:
         share = _unpaid_share(tier, s, deficit)
         step = maximum(step, magnitude(share - load(unpaid, s)))

@@ -63,8 +63,11 @@ def _add_failure(
     books: Books, scale: Array, cleared: Outcomes, row: int, bank: Any, totals: Array
 ) -> float:
     """Add one bank in default. Return what it received, less what it lost to fire sales."""
-    cash, assets, direct = cleared.external[row, bank], cleared.assets[row, bank], 0.0
-    unpaid, marked = max(books.debts[bank] - assets, 0.0), cleared.marked[row, bank]
+    cash = cleared.external[row, bank]
+    assets = cleared.assets[row, bank]
+    direct = 0.0
+    unpaid = max(books.debts[bank] - assets, 0.0)
+    marked = cleared.marked[row, bank]
     if not is_solvent(cash + books.due[bank], books.required[bank], books.tol.tie):
         direct = max(-capital_of(cash, books.due[bank], books.debts[bank]), 0.0)
         totals[DIRECT_DEFAULT, bank] += 1
@@ -95,15 +98,17 @@ def add_scenarios(
     If loss `spills`, by shares or prices, banks can lose to others without any default.
     LOSS_SQUARED gets only what contagion adds to DIRECT_LOSS_SQUARED.
     """
-    banks, tie, snap = np.uint64(usual.size), books.tol.tie, books.tol.snap
+    banks = np.uint64(usual.size)
+    tie = books.tol.tie
+    snap = books.tol.snap
     required, due, debts = books.required, books.due, books.debts
-    hit, hit_squared, mixed = (
-        totals[CONTAGION_LOSS],
-        totals[CONTAGION_LOSS_SQUARED],
-        totals[LOSS_SQUARED],
-    )
+    hit = totals[CONTAGION_LOSS]
+    hit_squared = totals[CONTAGION_LOSS_SQUARED]
+    mixed = totals[LOSS_SQUARED]
     for row in cleared.rows:
-        cash, assets, count = cleared.external[row], cleared.assets[row], 0
+        cash = cleared.external[row]
+        assets = cleared.assets[row]
+        count = 0
         for bank in range(banks):
             count += not is_solvent(assets[bank], required[bank], tie)
         cleared.defaults[row], cleared.shortfall[row] = count, 0.0
@@ -132,7 +137,11 @@ def compare_states(books: Books, least: Array, greatest: Array, unlike: Array) -
     Only rows marked in `unlike` are looked at. Those stay marked that are apart, or have
     different defaults.
     """
-    required, due, debts, tol, rows = books.required, books.due, books.debts, books.tol, 0
+    required = books.required
+    due = books.due
+    debts = books.debts
+    tol = books.tol
+    rows = 0
     for row in range(len(least)):
         if not unlike[row]:
             continue

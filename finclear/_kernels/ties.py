@@ -18,7 +18,8 @@ def read_assets(
     """
     residual, worst = tol.zero, -1
     for bank in form.order:
-        inflow, required = receipts(form, tol, run.share, bank), form.required[bank]
+        inflow = receipts(form, tol, run.share, bank)
+        required = form.required[bank]
         gross, solvent = run.external[bank] + inflow, run.solvent[bank]
         assets[bank] = gross if solvent else available(form, run, bank, inflow)
         if required > 0:

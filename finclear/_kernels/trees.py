@@ -71,12 +71,16 @@ def random_tree(debts: Array, claims: Array, rng: Any, frugal: bool, links: Link
     Each is as large as it can be, so it uses up a debtor or a creditor. No step may leave a bank
     party to more than all that is left, since it would have to owe itself.
     """
-    owes, owed, odds = debts.copy(), claims.copy(), np.empty(debts.size * frugal)
-    payers, payees = np.empty(debts.size, np.int32), np.empty(debts.size, np.int32)
+    owes = debts.copy()
+    owed = claims.copy()
+    odds = np.empty(debts.size * frugal)
+    payers = np.empty(debts.size, np.int32)
+    payees = np.empty(debts.size, np.int32)
     paying = paid = used = 0
     for bank in range(debts.size):
         payers[paying] = payees[paid] = bank
-        paying, paid = paying + int(owes[bank] > 0), paid + int(owed[bank] > 0)
+        paying = paying + int(owes[bank] > 0)
+        paid = paid + int(owed[bank] > 0)
     total = most = surveyed = 0.0
     while paying > 0 and paid > 0:
         # `most` only falls, so a fresh survey is needed only if slack may be running out.

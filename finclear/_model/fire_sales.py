@@ -125,7 +125,8 @@ class FireSales(ShownAsTable):
         self._impact = _impacts(list(self._holdings), 1 if impact is None else impact)
         if callable(curve) and (self._impact != 1).any():
             warn("impact was not used: a callable curve gives the prices for the amounts sold.")
-        self._sell, self._max_leverage = one_of(sell, "sell", SELLING), copy.deepcopy(max_leverage)
+        self._sell = one_of(sell, "sell", SELLING)
+        self._max_leverage = copy.deepcopy(max_leverage)
         if (max_leverage is None) == (sell == "leverage"):
             raise InputError(
                 f"{argument('max_leverage')} goes with {argument('sell')} 'leverage', and "

@@ -102,7 +102,8 @@ class FactoredClaims:
     def listed(self) -> ClaimList:
         """These claims as a list, by debtor and then by creditor."""
         self.check_listable()
-        rows, columns = np.flatnonzero(self.owes), np.flatnonzero(self.holds)
+        rows = np.flatnonzero(self.owes)
+        columns = np.flatnonzero(self.holds)
         apart = rows[:, None] != columns
         debtors = rows.repeat(apart.sum(axis=1))
         creditors = np.broadcast_to(columns, apart.shape)[apart]

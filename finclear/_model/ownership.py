@@ -39,7 +39,9 @@ class Shareholdings(NamedTuple):
         from scipy import sparse
         from scipy.sparse.linalg import spsolve
 
-        matrix, equity, above = self.passed_on(), floor.copy(), np.zeros(floor.size, bool)
+        matrix = self.passed_on()
+        equity = floor.copy()
+        above = np.zeros(floor.size, bool)
         while (rising := ~above & (capital + matrix @ equity > floor)).any():
             free = np.flatnonzero(above := above | rising)
             known = (capital + matrix @ np.where(above, 0, floor))[free]
@@ -77,14 +79,17 @@ def check_shareholdings(banks: Banks, rows: Any) -> Shareholdings | None:
         raise InputError(
             f"{name} must be rows of (issuer, holder, share), a table or a file"
         ) from None
-    issuers, holders = banks.places(issuing, name), banks.places(holding, name)
+    issuers = banks.places(issuing, name)
+    holders = banks.places(holding, name)
 
     def where(row: int) -> str:
         return f" (the share of bank {issuing[row]!r} that {holding[row]!r} holds)"
 
     shares = checked(list(given), "shareholdings", where, high=1)
     kept = np.flatnonzero(shares.floats > 0)
-    issuers, holders, parts = issuers[kept], holders[kept], publish(shares.get(True))[kept]
+    issuers = issuers[kept]
+    holders = holders[kept]
+    parts = publish(shares.get(True))[kept]
     if (row := first_true(issuers == holders)) is not None:
         raise InputError(f"{name}: bank {banks.labels[issuers[row]]!r} holds its own shares")
     if kept.size == 0:
@@ -97,7 +102,8 @@ def check_shareholdings(banks: Banks, rows: Any) -> Shareholdings | None:
             f"{name}: the shares{banks.of(bank)} add up to {float(total[bank]):g}, over 1"
         )
     whole = total >= full
-    parts, outside = parts / np.where(whole, total, 1)[issuers], np.where(whole, 0, 1 - total)
+    parts = parts / np.where(whole, total, 1)[issuers]
+    outside = np.where(whole, 0, 1 - total)
     found = Shareholdings(issuers, holders, checked(parts, name), checked(outside, name))
     _refuse_closed_group(banks, found)
     return found

@@ -50,7 +50,8 @@ class ProRataForm:
     @lazy
     def blur(self) -> Array:
         """The rounding that debtors' senior debts can pass on to each bank."""
-        senior, width = self.banks.senior, np.maximum(self.banks.width, FLOATS.tiny)
+        senior = self.banks.senior
+        width = np.maximum(self.banks.width, FLOATS.tiny)
         doubt = np.minimum(2 * FLOATS.snap * senior, width)
         return self.sums.receipts(doubt / width) if senior.any() else senior
 

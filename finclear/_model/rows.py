@@ -47,8 +47,11 @@ def summed_rows(start: Array, creditors: Array, amounts: Array) -> SummedRows | 
 
 def summed_matrix(matrix: Array) -> SummedRows | None:
     """A copy of a dense matrix with debtors in rows, unless an entry is wrong."""
-    count, given = len(matrix), frozen(np.ascontiguousarray(matrix, float))
-    copy, owed, due = np.empty((count, count)), np.empty(count), np.zeros(count)
+    count = len(matrix)
+    given = frozen(np.ascontiguousarray(matrix, float))
+    copy = np.empty((count, count))
+    owed = np.empty(count)
+    due = np.zeros(count)
     if not compiled(take_matrix)(given, _MOST, copy, owed, due):
         return None
     start, none, held = _dense_parts(count)

@@ -198,10 +198,8 @@ class Piecewise(ShownAsTable):
                 raise InputError(f"{name} must pay each claim from 0 to its liability; got {row}")
             return np.clip(row, 0, debts)
 
-        done, pending = (
-            [(0.0, np.zeros_like(sample(0.0)))],
-            [(total, np.maximum(sample(total), debts))],
-        )
+        done = [(0.0, np.zeros_like(sample(0.0)))]
+        pending = [(total, np.maximum(sample(total), debts))]
         while pending:
             (left, below), (right, above) = done[-1], pending[-1]
             rise, run = above - below, right - left

@@ -220,7 +220,8 @@ def losses_of(terms: Terms, shock: Any, external: Array | None = None) -> Losses
             money = money + multiple * exposure * _shares(
                 terms, rate, f"the rate of {kind}", "Write 3% as 0.03"
             )
-    losses, external = Losses(share, money), terms.external() if external is None else external
+    losses = Losses(share, money)
+    external = terms.external() if external is None else external
     if terms.lacks and share.any():
         raise InputError(
             "the network has only capital and claims, so give losses in money, as a Scenario"
@@ -256,7 +257,8 @@ def shocked_by_each(terms: Terms, losses: Losses, multiples: Array) -> Array:
 def in_words(terms: Terms, shock: Any) -> str:
     """What `shock` is, as a noun."""
     losses = losses_of(terms, shock)
-    shares, name = losses.share[terms.real_banks], getattr(shock, "name", None)
+    shares = losses.share[terms.real_banks]
+    name = getattr(shock, "name", None)
     if not name and not losses.money.any() and np.unique(shares).size <= 1:
         return (
             f"{percent(float(shares.max(initial=-np.inf)) if shares.size else 0)} of external "

@@ -60,10 +60,8 @@ class SegmentForm:
     def books(self) -> Books:
         """Each bank's totals."""
         form = self.segments
-        debts, due = (
-            form.debts if self.debts is None else self.debts,
-            form.due if self.due is None else self.due,
-        )
+        debts = form.debts if self.debts is None else self.debts
+        due = form.due if self.due is None else self.due
         return Books(debts, form.required, due, form.alpha, form.beta, self.tol)
 
     @property
@@ -138,7 +136,8 @@ def _equity_pieces(terms: Terms, exact: bool, width: Array, tier: int) -> _Piece
     n, owned = width.size, terms.shareholdings
     debtor, creditor, amount = np.arange(n), np.full(n, n), width
     if owned:
-        debtor, creditor = np.r_[debtor, owned.issuers], np.r_[creditor, owned.holders]
+        debtor = np.r_[debtor, owned.issuers]
+        creditor = np.r_[creditor, owned.holders]
         amount = np.r_[owned.outside.get(exact), owned.shares.get(exact)] * width[debtor]
     none = np.zeros(debtor.size, np.int8)
     ends = debtor.astype(np.int32), creditor.astype(np.uint32)
@@ -161,7 +160,8 @@ def _sort(pieces: _Pieces) -> None:
 
 def connect(form: Segments, exact: bool) -> Segments:
     """Fill in all that follows from who holds each piece."""
-    n, steps = form.debts.size, 2 * (form.debts.size + form.amount.size)
+    n = form.debts.size
+    steps = 2 * (form.debts.size + form.amount.size)
     held_start = np.zeros(n + 1, np.int64)
     quickest(layout.count_held, steps)(form.creditor, held_start)
     form = form._replace(
@@ -245,7 +245,8 @@ def level_for(terms: Terms, external: Array) -> int:
 
 def _most_equity(terms: Terms, owned: Shareholdings, level: int) -> Array:
     """For each issuer, well over the equity that it can have."""
-    books, most = segment_form(without_shares(terms)).books, most_external(terms, level)
+    books = segment_form(without_shares(terms)).books
+    most = most_external(terms, level)
     spare = (most - terms.external()) / 8
     equity = owned.equity(np.maximum(books.capital(most), 0) + spare, np.zeros(most.size))
     return np.asarray(equity * (np.bincount(owned.issuers, minlength=most.size) > 0))
@@ -253,7 +254,8 @@ def _most_equity(terms: Terms, owned: Shareholdings, level: int) -> Array:
 
 def _build(terms: Terms, exact: bool, level: int) -> SegmentForm:
     """A minimum capital is a last segment. An issuer of shares has one more, too wide to fill."""
-    parts, minimum = [_pieces(terms, exact)], terms.minimum_capital.floats > 0
+    parts = [_pieces(terms, exact)]
+    minimum = terms.minimum_capital.floats > 0
     if minimum.any():
         parts.append(_equity_pieces(terms, exact, terms.minimum_capital.get(exact), 1))
     if terms.shareholdings:
@@ -266,10 +268,8 @@ def _build(terms: Terms, exact: bool, level: int) -> SegmentForm:
     if terms.shareholdings:
         books, floats = (segment_form(without_shares(terms), kind).books for kind in (exact, False))
         held = terms.shareholdings.value(floats.capital(terms.external()), np.zeros(minimum.size))
-        form, due = (
-            form._replace(required=books.required),
-            books.due + (rationals(held) if exact else held),
-        )
+        form = form._replace(required=books.required)
+        due = books.due + (rationals(held) if exact else held)
         return SegmentForm(form, claim, terms.claims.count, exact, books.debts, due)
     debts = np.where(minimum, form.low[form.first[1:] - 1], form.debts) if minimum.any() else None
     return SegmentForm(form, claim, terms.claims.count, exact, debts)

@@ -200,7 +200,8 @@ def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
 
 def change_terms(terms: Terms, given: Mapping[str, Any], claims: Claims | None = None) -> Terms:
     """`terms` with the `given` fields checked and changed, and perhaps with other `claims`."""
-    claims, (ranks, equal) = claims or terms.claims, terms.external_rank
+    claims = claims or terms.claims
+    (ranks, equal) = terms.external_rank
     values: dict[str, Any] = {
         "external_rank": OutsideRanks(np.where(equal, claims.top_rank, ranks), equal)
     }

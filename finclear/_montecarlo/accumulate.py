@@ -47,11 +47,9 @@ def _add_batch(terms: Terms, batch: Batch, totals: Array) -> tuple[Array, Array,
     """
     form, count = batch_form(terms), len(batch.external)
     usual, scale = terms.external(), 1 / units_of(terms).size
-    defaults, shortfall, unlike = (
-        np.empty((2, count), np.int64),
-        np.empty((2, count)),
-        ~batch.cleared[0].unique,
-    )
+    defaults = np.empty((2, count), np.int64)
+    shortfall = np.empty((2, count))
+    unlike = ~batch.cleared[0].unique
     differ = compiled(compare_states)(form.books, batch.assets[0], batch.assets[1], unlike)
     compiled(add_shocks)(usual, scale, batch.external, totals[2])
     spills = bool(terms.shareholdings or terms.markets)

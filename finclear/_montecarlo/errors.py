@@ -60,7 +60,8 @@ def skewed_error(total: float, squares: float, largest: float, count: int) -> fl
 
     It allows for one more scenario, twice as bad as the `largest`: tails are often heavy.
     """
-    mean, variance = total + 2 * largest, squares + (2 * largest) ** 2
+    mean = total + 2 * largest
+    variance = squares + (2 * largest) ** 2
     if variance == 0:
         return 0.0
     most = special.gammaincinv(mean**2 / variance, 1 - TAIL) * variance / mean

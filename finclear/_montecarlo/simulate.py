@@ -129,7 +129,8 @@ def simulate(
     0.2
     """
     terms = terms_of(net)
-    rows, threads = own_scenarios(terms, shocks), thread_count(threads)
+    rows = own_scenarios(terms, shocks)
+    threads = thread_count(threads)
     if not (executor is None or isinstance(executor, Executor) or is_dask(executor)):
         raise InputError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client; "

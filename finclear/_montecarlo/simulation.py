@@ -41,8 +41,10 @@ class Simulation(ShownAsTable):
     def __init__(self, stored: store.Stored, job: Job | None, rows: Array | None) -> None:
         self._stored, self._job, self._rows = stored, job, rows
         count = stored.tally.count
-        self.least, self.greatest = Statistics(stored, 0), Statistics(stored, 1)
-        self.scenarios, self.seed = count("scenarios"), int(stored.settings["seed"])
+        self.least = Statistics(stored, 0)
+        self.greatest = Statistics(stored, 1)
+        self.scenarios = count("scenarios")
+        self.seed = int(stored.settings["seed"])
         self.probability_states_differ = Estimate(
             *chance_and_error(count("differ"), self.scenarios)
         )
@@ -70,7 +72,8 @@ class Simulation(ShownAsTable):
         >>> run.to_frame()["default_probability_least"].round(1).tolist()
         [0.2, 0.0]
         """
-        least, greatest = self.least.to_frame(), self.greatest.to_frame()
+        least = self.least.to_frame()
+        greatest = self.greatest.to_frame()
         return greatest.add_suffix("_greatest").join(least.add_suffix("_least"))
 
     def external_assets(self, scenario: int) -> Array:
@@ -249,7 +252,8 @@ class Simulation(ShownAsTable):
         10000
         """
         stored = store.load(path)
-        settings, done = stored.settings, stored.tally.count("scenarios")
+        settings = stored.settings
+        done = stored.tally.count("scenarios")
         if done != settings["scenarios"]:
             raise InputError(
                 f"{path} is a checkpoint after {done:,} of {settings['scenarios']:,} scenarios; "

@@ -149,7 +149,8 @@ class Statistics(ShownAsTable):
         1.1
         """
         level = float(one_number(level, "level", high=1).floats)
-        value, (low, high) = self._at(level), quantile_ranks(level, self._count)
+        value = self._at(level)
+        (low, high) = quantile_ranks(level, self._count)
         if high > self._count and level < 1:
             warn_unseen(f"too little lies beyond the {level:g} quantile", self._count)
         sides = (self._ranked(high) - value, value - self._ranked(low))
@@ -187,7 +188,8 @@ class Statistics(ShownAsTable):
             warn_unseen(f"too little lies beyond the {level:g} quantile", self._count)
             return self._money(value, max(1 - value, value) / Z)
         # If nothing lies beyond the quantile, a scenario that does could lose all debts.
-        largest, beyond = excess[-1] or 1 - value, self._counts[excess > 0].sum()
+        largest = excess[-1] or 1 - value
+        beyond = self._counts[excess > 0].sum()
         settled = beyond >= _SETTLED and not is_heavy(largest, squares, self._count)
         error = skewed_error(total, squares, 0 if settled else largest, self._count)
         return self._money(value, min(error / (1 - level), max(1 - value, value) / Z))
@@ -215,7 +217,8 @@ class Statistics(ShownAsTable):
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
-        t, size = self._stored.tally.banks[self._state], self._stored.size
+        t = self._stored.tally.banks[self._state]
+        size = self._stored.size
         caught = t[totals.DEFAULT] - t[totals.DIRECT_DEFAULT]
         sums = {
             "default_probability": (t[totals.DEFAULT], t[totals.DEFAULT]),
@@ -234,14 +237,14 @@ class Statistics(ShownAsTable):
                 t[totals.CONTAGION_SHORTFALL_SQUARED],
             ),
         }
-        means, errors, unseen = {}, {}, chance_and_error(0, self._count)[1]
+        means = {}
+        errors = {}
+        unseen = chance_and_error(0, self._count)[1]
         for name, pair in sums.items():
             mean, error = mean_and_error(*pair, self._count)
             unit, constant = (1, error == 0) if name.endswith("probability") else (size, mean == 0)
-            means[name], errors[f"{name}_error"] = (
-                mean * unit,
-                np.where(constant, unseen, error) * unit,
-            )
+            means[name] = mean * unit
+            errors[f"{name}_error"] = np.where(constant, unseen, error) * unit
         return means | errors
 
     def to_frame(self) -> "pd.DataFrame":
@@ -299,7 +302,8 @@ def tail_of(statistics: Statistics, level: float) -> Tail:
     """The worst ``1 - level`` of the scenarios."""
     statistics.expected_shortfall(level)  # which checks `level`, and warns of a thin tail
     bins, counts = statistics._stored.tally.bins, statistics._counts
-    bins, size = bins[bins // BINS == statistics._state] % BINS, (1 - level) * statistics._count
+    bins = bins[bins // BINS == statistics._state] % BINS
+    size = (1 - level) * statistics._count
     ranks = np.clip(statistics._count * (1 - 1e-14) - size * np.array([1.2, 1, 0.8]), 1, None)
     low, edge, high = np.searchsorted(counts.cumsum(), ranks)
     part = (size - counts[edge + 1 :].sum()) / counts[edge]

@@ -87,7 +87,8 @@ def _check_header(stored: Stored) -> None:
     for name, least in (("scenarios", 1), ("chunk", 1), ("seed", 0)):
         if type(settings[name]) is not int or settings[name] < least:
             raise ValueError(f"its {name} is no whole number")
-    shocks, done = settings["shocks"], stored.tally.count("scenarios")
+    shocks = settings["shocks"]
+    done = stored.tally.count("scenarios")
     if restore(shocks) is None and not (
         shocks["model"] in ("array", "callable") and shocks["digest"]
     ):

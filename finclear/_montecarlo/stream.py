@@ -97,7 +97,8 @@ def contributions(job: Job, rows: Array | None, state: str, tail: Tail) -> "pd.D
         shares = solve_many(job.terms, state, external).shortfall / unit
         bins = bin_of(shares.sum(axis=1))
         weights = (bins > tail.edge) + tail.part * (bins == tail.edge)
-        beside, shares_in = (tail.low <= bins) & (bins <= tail.high), shares[weights > 0]
+        beside = (tail.low <= bins) & (bins <= tail.high)
+        shares_in = shares[weights > 0]
         sums += (
             weights[weights > 0] @ shares_in,
             weights[weights > 0] @ shares_in**2,
@@ -105,11 +106,11 @@ def contributions(job: Job, rows: Array | None, state: str, tail: Tail) -> "pd.D
         )
         near += int(beside.sum())
     # Where the tail begins is random too. So what counts is the excess over a bank's share there.
-    total, squares, at_edge = sums[0], sums[1], sums[2] / max(near, 1)
-    excess, excess_squares = (
-        total - tail.size * at_edge,
-        squares - 2 * at_edge * total + tail.size * at_edge**2,
-    )
+    total = sums[0]
+    squares = sums[1]
+    at_edge = sums[2] / max(near, 1)
+    excess = total - tail.size * at_edge
+    excess_squares = squares - 2 * at_edge * total + tail.size * at_edge**2
     error = mean_and_error(excess, excess_squares, job.scenarios)[1] * job.scenarios
     columns = {
         "contribution": total * (unit / tail.size),

@@ -55,7 +55,8 @@ class Tally:
 
     def _add_bins(self, bins: Array, binned: Array) -> None:
         """`bins` are in rising order, so a stable sort has only two runs to merge."""
-        bins, binned = np.append(self.bins, bins), np.append(self.binned, binned, axis=1)
+        bins = np.append(self.bins, bins)
+        binned = np.append(self.binned, binned, axis=1)
         order = np.argsort(bins, kind="stable")
         fresh = np.diff(bins[order], prepend=-1) > 0
         self.bins, place = bins[order[fresh]], fresh.cumsum() - 1
@@ -74,7 +75,8 @@ class Tally:
             some = shares[shares > 0]  # most scenarios have no shortfall
             bins = bin_of(some)
             lowest = bins.min(initial=BINS)
-            counts, sums = np.bincount(bins - lowest), np.bincount(bins - lowest, some)
+            counts = np.bincount(bins - lowest)
+            sums = np.bincount(bins - lowest, some)
             used = np.flatnonzero(counts)
             parts += [[[state * BINS], [shares.size - some.size], [0]]] * (some.size < shares.size)
             parts.append([state * BINS + lowest + used, counts[used], sums[used]])

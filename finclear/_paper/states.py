@@ -230,7 +230,8 @@ def check_state(
     external = terms.external(exact=exact)
     prices = sold = None
     if payments is None:
-        given, owners = terms.banks.numbers(assets, "assets").get(exact), np.arange(external.size)
+        given = terms.banks.numbers(assets, "assets").get(exact)
+        owners = np.arange(external.size)
         marked = external
         if terms.markets:
             prices, sold = prices_behind(terms, given)
@@ -257,7 +258,9 @@ def check_state(
         solution_of(state).prices, solution_of(state).sold = prices, sold
         return Verdict(True, (), None, state)
     k = wrong[np.argmax(error[wrong])]
-    bank, got, due = terms.banks.labels[owners[k]], float(given[k]), float(expected[k])
+    bank = terms.banks.labels[owners[k]]
+    got = float(given[k])
+    due = float(expected[k])
     reason = (
         f"bank {bank!r} is given assets of {got:.12g}, but its receipts make them {due:.12g}"
         if payments is None

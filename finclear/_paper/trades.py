@@ -65,7 +65,8 @@ class _Deal(NamedTuple):
 
 
 def _trade(net: Network, claim: Any, buyer: Label) -> _Deal:
-    terms, claim = without_default_costs(net, "trades"), whole(claim, "claim")
+    terms = without_default_costs(net, "trades")
+    claim = whole(claim, "claim")
     claims = terms.claims.listed
     if claim >= claims.count:
         raise InputError(f"claim must be a position below {claims.count}; got {claim}")
@@ -104,9 +105,11 @@ def _resold(form: SegmentForm, deal: _Deal) -> SegmentForm:
 
 def _traded(terms: Terms, deal: _Deal, price: Number) -> Network:
     """The network after the deal, computed in the number type of `price`."""
-    claims, exact = terms.claims.listed, not isinstance(price, float)
+    claims = terms.claims.listed
+    exact = not isinstance(price, float)
     old, creditors = terms.external_assets, claims.creditors.copy()
-    floats, given = old.floats.copy(), old.given.astype(object) if exact else None
+    floats = old.floats.copy()
+    given = old.given.astype(object) if exact else None
     for bank, change in ((deal.buyer, -price), (deal.seller, price)):
         if given is None:
             floats[bank] += change
@@ -121,7 +124,8 @@ def _traded(terms: Terms, deal: _Deal, price: Number) -> Network:
 
 def _apply(net: Network, deal: _Deal, price: Any, name: str) -> Network:
     terms = refuse_channels(terms_of(net), "trades")
-    asked, most = one_number(price, name).get(True).item(), _highest_price(terms, deal, True)
+    asked = one_number(price, name).get(True).item()
+    most = _highest_price(terms, deal, True)
     if asked > most:
         caps = "the donor's external assets"
         caps = (
@@ -223,7 +227,9 @@ def _break_even_prices(
 
     The buyer is held at its old payments. Return the prices, and the creditor that ended it.
     """
-    phase, prices, left = Phase(form, before.paid), list[Number](), highest - lowest
+    phase = Phase(form, before.paid)
+    prices = list[Number]()
+    left = highest - lowest
     phase.at[deal.buyer] = -1
     while left > 0:
         flood_all(phase, deal.seller)
@@ -405,7 +411,8 @@ def find_trades(net: Network, seller: Label, *, exact: bool = False) -> list[Tra
     >>> fc.find_trades(net, "v")
     [<Trade between seller 'v' and buyer 'w': at a price of 3.0>]
     """
-    terms, before = without_default_costs(net, "trades"), clear(net, "least", exact=exact)
+    terms = without_default_costs(net, "trades")
+    before = clear(net, "least", exact=exact)
     place = terms.banks.place(seller, "seller")
     claims = np.flatnonzero((net.creditors == place) & before.defaulted[place])
     trades = (

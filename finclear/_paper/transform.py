@@ -56,19 +56,19 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
     counts = segments.span_stop - segments.span_start
     if counts.sum() > max(MOST_ENTRIES, segments.amount.size):
         raise InputError(f"net would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}")
-    piece, segment = (
-        ranges_of(segments.span_start, counts),
-        np.repeat(np.arange(counts.size), counts),
-    )
+    piece = ranges_of(segments.span_start, counts)
+    segment = np.repeat(np.arange(counts.size), counts)
     order = np.argsort(form.claim[piece] % (form.claims + 1), kind="stable")  # outside debt last
     piece, segment = piece[order], segment[order]
     even = segments.width / counts.astype(segments.width.dtype)
     amount = np.where(segments.link[segment] == PROPORTIONAL, segments.amount[piece], even[segment])
     debtor = np.searchsorted(segments.first, segment, "right") - 1
-    creditor, rank = segments.creditor[piece].astype(np.int64), segment - segments.first[debtor]
+    creditor = segments.creditor[piece].astype(np.int64)
+    rank = segment - segments.first[debtor]
     stays = (creditor == n) & (np.bincount(debtor[creditor == n], minlength=n)[debtor] == 1)
     owed, owed_rank = form.zeros(n), np.zeros(n)
-    owed[debtor[stays]], owed_rank[debtor[stays]] = amount[stays], rank[stays]
+    owed[debtor[stays]] = amount[stays]
+    owed_rank[debtor[stays]] = rank[stays]
     labels = list(net.labels)
     options: dict[str, Any] = {
         "external_assets": [*terms.external_assets.given, 0],

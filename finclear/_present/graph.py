@@ -30,8 +30,10 @@ def draw_payments(
         raise InputError(
             f"a trace can be drawn for up to {MOST_BANKS} banks and {MOST_CLAIMS} claims"
         )
-    ax, graph = ready_axes(ax), nx.empty_graph(len(labels), nx.DiGraph)
-    places, seen = nx.circular_layout(graph), Counter[tuple[int, int]]()
+    ax = ready_axes(ax)
+    graph = nx.empty_graph(len(labels), nx.DiGraph)
+    places = nx.circular_layout(graph)
+    seen = Counter[tuple[int, int]]()
     colours = ["#f6c177" if bank in lit else "#dfe6ee" for bank in labels]
     nx.draw_networkx_nodes(graph, places, ax=ax, node_color=colours, node_size=700, edgecolors="k")
     nx.draw_networkx_labels(graph, places, dict(enumerate(map(str, labels))), ax=ax)

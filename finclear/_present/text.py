@@ -55,7 +55,8 @@ def as_text(table: "pd.DataFrame") -> tuple[list[str], list[list[str]], list[boo
     """A table's headers and rows, index included, and which columns hold numbers."""
     if "near_tie" in table and not table["near_tie"].any():
         table = table.drop(columns="near_tie")
-    keys, flat = table.index.nlevels, table.reset_index(allow_duplicates=True)
+    keys = table.index.nlevels
+    flat = table.reset_index(allow_duplicates=True)
     names = [str(name) for name in flat.columns]
     if table.attrs.get("multiples"):
         names = ["multiple" if name == "shock" else name for name in names]

@@ -72,7 +72,8 @@ def _refuse_idle(options: dict[str, Any], estimated: bool) -> None:
 
 def _warn_of_idle(found: Sources, estimator: Mapping[str, Any], reading: Reading) -> None:
     """Warn of options that these files gave no use."""
-    method, listed = estimator.get("method", METHODS[0]), found.claims and not found.claims.rows
+    method = estimator.get("method", METHODS[0])
+    listed = found.claims and not found.claims.rows
     pairs = any(isinstance(estimator.get(name), dict) for name in ("prior", "known"))
     idle = {
         "encoding": reading.encoding and not reading.read_text and "no file is text",
@@ -105,7 +106,8 @@ def _estimated(
     for name in ("prior", "known"):
         if isinstance(options.get(name), str | os.PathLike):
             options[name] = read_pairs(options[name], name, sheets.banks, reading)
-    inside, banks = reconcile.balanced(sheets, balance, reading), sheets.banks
+    inside = reconcile.balanced(sheets, balance, reading)
+    banks = sheets.banks
     if inside[INTERBANK[0]].size > len(banks):
         banks = Banks([*banks.labels, reconcile.REST_OF_WORLD])
     claims, mixing = estimate(banks, inside[INTERBANK[1]], inside[INTERBANK[0]], **options)
@@ -175,10 +177,8 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _sources(table: Any, claims: Any, options: dict[str, Any], reading: Reading) -> Sources:
-    labels, sheets = (
-        options.pop("labels", None),
-        (options.pop("sheet", None), options.get("claims_sheet")),
-    )
+    labels = options.pop("labels", None)
+    sheets = (options.pop("sheet", None), options.get("claims_sheet"))
     if table is not None:
         if twice := [role for role in ALIASES if role in options] or ["labels"] * (
             labels is not None
@@ -215,14 +215,13 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
     if found.claims is None:
         banks, inside, debts = _estimated(sheets, options.get("balance"), estimator, reading)
     else:
-        banks, (inside, debts) = (
-            sheets.banks,
-            _given(found, found.claims, options.get("claims_unit"), reading),
-        )
+        banks = sheets.banks
+        (inside, debts) = _given(found, found.claims, options.get("claims_unit"), reading)
     _warn_of_idle(found, estimator, reading)
     assets, outside = reconcile.external_amounts(sheets, inside, estimated, reading)
     if added := len(banks) > len(sheets.banks):
-        assets, outside = np.append(assets, 2 * inside[INTERBANK[1]][-1]), np.append(outside, 0)
+        assets = np.append(assets, 2 * inside[INTERBANK[1]][-1])
+        outside = np.append(outside, 0)
         options = _with_rest_of_world(options, sheets.banks)
     reconcile.check_solvent(
         banks, assets + inside[INTERBANK[0]], outside + inside[INTERBANK[1]], reading

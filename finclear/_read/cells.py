@@ -52,10 +52,8 @@ def _refuse_foreign(name: str, data: bytes) -> None:
         b"BZh91AY": bz2.BZ2Decompressor,
         b"\xfd7zXZ": lzma.LZMADecompressor,
     }
-    start, packed = (
-        data[:64],
-        next((p for mark, p in packers.items() if data.startswith(mark)), None),
-    )
+    start = data[:64]
+    packed = next((p for mark, p in packers.items() if data.startswith(mark)), None)
     if packed:
         with suppress(zlib.error, lzma.LZMAError, OSError):
             start = packed().decompress(data[: 2**21], 64)

@@ -101,9 +101,13 @@ class ListReader:
     def __init__(
         self, grid: Grid, header: int, found: dict[str, list[Match]], banks: Banks, reading: Reading
     ) -> None:
-        self._grid, self._header, self._found, self._reading = grid, header, found, reading
+        self._grid = grid
+        self._header = header
+        self._found = found
+        self._reading = reading
         self._roles = {role: matches[0].column for role, matches in found.items()}
-        self._index, self._titles = LabelIndex(banks.labels), grid.rows[header]
+        self._index = LabelIndex(banks.labels)
+        self._titles = grid.rows[header]
 
     def _claims(
         self, columns: Mapping[int, Coded], amounts: Array, reader: NumberReader
@@ -148,14 +152,17 @@ class ListReader:
         return None if self._wrong(claims).any() else (claims, columns, reader)
 
     def _row_by_row(self) -> tuple[ReadClaims, dict[int, Coded], NumberReader]:
-        grid, reading, amount = self._grid, self._reading, self._roles["amount"]
+        grid = self._grid
+        reading = self._reading
+        amount = self._roles["amount"]
         ends = [self._roles["debtor"], self._roles["creditor"]]
         rows = body(grid, self._header, ends[:1], [amount], reading)
         cells = grid.column(amount, rows)
         reader = NumberReader(grid, cells, reading)
         amounts = reader.column(cells)
         stays = without_total(grid, rows, ends, amounts[:, None], reading)
-        rows, amounts = list(itertools.compress(rows, stays)), amounts[stays]
+        rows = list(itertools.compress(rows, stays))
+        amounts = amounts[stays]
         columns = {k: _coded(grid.column(k, rows)) for k in range(len(self._titles)) if k != amount}
         if reading.missing:
             gaps = np.array([is_missing(cell) for cell in grid.column(amount, rows)], bool)
@@ -172,11 +179,9 @@ class ListReader:
         grid, faults, names = self._grid, Faults(), []
         for at in rows:
             cells = {role: cell_at(grid.rows[at], column) for role, column in self._roles.items()}
-            debtor, creditor, value = (
-                cells["debtor"],
-                cells["creditor"],
-                reader.read(cells["amount"]),
-            )
+            debtor = cells["debtor"]
+            creditor = cells["creditor"]
+            value = reader.read(cells["amount"])
             names += [name for name in (debtor, creditor) if name is not None]
             what = f"{grid.at(at)}: the amount that {debtor!r} owes {creditor!r}"
             if debtor is None or creditor is None:
@@ -208,7 +213,8 @@ class ListReader:
         order = np.argsort(pair, kind="stable")
         again = np.diff(pair[order]) == 0
         for column, (codes, values) in varied.items():
-            title, splits = self._titles[column], (again & (np.diff(codes[order]) != 0)).any()
+            title = self._titles[column]
+            splits = (again & (np.diff(codes[order]) != 0)).any()
             what = f"column {title!r} of {self._grid.name} has {listing(values, most=3)}"
             if _DATES.fullmatch(header_key(title)) and splits:
                 self._reading.warn(

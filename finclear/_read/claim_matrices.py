@@ -68,7 +68,8 @@ def _unnamed(grid: Grid, index: LabelIndex, n: int) -> Layout | None:
 
 
 def _named(grid: Grid, header: int, index: LabelIndex, reading: Reading) -> Layout:
-    titles, below = grid.rows[header], range(header + 1, len(grid.rows))
+    titles = grid.rows[header]
+    below = range(header + 1, len(grid.rows))
     if below and len(grid.rows[header + 1]) == len(titles) + 1 and index.place(titles[0]) >= 0:
         titles = grid.rows[header] = [None, *titles]  # R writes no corner cell
     others = [k for k, cell in enumerate(titles) if cell is None or index.place(cell) < 0]
@@ -176,13 +177,15 @@ def read_matrix(
     else:
         if any(index.place(name) < 0 for name in grid.column(label, (lines[0], lines[-1]))):
             stays = without_total(grid, lines, [label], values, reading)
-            lines, values = list(itertools.compress(lines, stays)), values[stays]
+            lines = list(itertools.compress(lines, stays))
+            values = values[stays]
         if None in (names := grid.column(label, lines)):
             raise InputError(f"{grid.at(lines[names.index(None)])} has no bank name")
         down = _places(grid.name, "row", names, index)
     blanks = []
     for y, x in np.argwhere(np.isnan(values) | ((values < 0) & (reading.negative is None))):
-        cell, ends = cell_at(grid.rows[lines[y]], columns[x]), banks.named((down[y], across[x]))
+        cell = cell_at(grid.rows[lines[y]], columns[x])
+        ends = banks.named((down[y], across[x]))
         if not is_missing(cell):
             what = f"{grid.at(lines[y])}: the entry of {ends[0]!r} under {ends[1]!r}"
             faults.add(
@@ -226,7 +229,8 @@ def matrix_beside(table: BankTable, banks: Banks, name_column: int | None) -> La
     """The layout of a matrix in the table of banks itself, if each bank has a column there."""
     if name_column is None or len(table.titles) <= len(banks) or len(banks) < 2:
         return None
-    index, used = LabelIndex(banks.labels), {name_column, *table.roles.values()}
+    index = LabelIndex(banks.labels)
+    used = {name_column, *table.roles.values()}
     places = {
         k: index.place(title)
         for k, title in enumerate(table.titles)

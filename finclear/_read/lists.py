@@ -74,7 +74,8 @@ class NamedRows(BankRows):
         percent = np.full(len(self.rows), "%" in str(self.titles[at]))
         for place, cell in enumerate(self.grid.column(at, self.rows)):
             if isinstance(cell, str) and cell.endswith("%"):
-                self.grid.rows[self.rows[place]][at], percent[place] = cell[:-1].strip(), True
+                self.grid.rows[self.rows[place]][at] = cell[:-1].strip()
+                percent[place] = True
         return np.asarray(self.column(self.titles[at], labels) / np.where(percent, 100, 1))
 
 

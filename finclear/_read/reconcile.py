@@ -131,8 +131,10 @@ def _check_identity(sheets: Sheets, reading: Reading) -> tuple[str, ...]:
     banks, columns, form = sheets
     if not {"total_assets", "total_liabilities"} <= columns.keys():
         return form
-    assets, debts = columns["total_assets"], columns["total_liabilities"]
-    capital, by_debts = columns.get("capital"), "total_liabilities" in form
+    assets = columns["total_assets"]
+    debts = columns["total_liabilities"]
+    capital = columns.get("capital")
+    by_debts = "total_liabilities" in form
     if by_debts and assets.any() and (np.abs(assets - debts) <= 1e-6 * assets).all():
         why = "Total liabilities equal total assets for every bank, so they may include equity"
         if capital is not None and capital.any() and "total_liabilities" not in reading.named:

@@ -48,7 +48,8 @@ def _find_header(
 ) -> tuple[int, dict[str, list[Match]], tuple[str, ...]]:
     roles = {**ALIASES, **{rate: () for rate in RATES if rate in named}}
     row, found = best_header(grid, roles, named)
-    titles, shown = grid.rows[row], listing(likely_header(grid), most=20)
+    titles = grid.rows[row]
+    shown = listing(likely_header(grid), most=20)
     form = choose_form({role: matches[0].fit for role, matches in found.items()})
     used = {match.column for matches in found.values() for match in matches}
     others = [title for k, title in enumerate(titles) if k not in used]
@@ -91,7 +92,10 @@ class BankRows:
     def __init__(
         self, grid: Grid, header: int, label: int | None, amounts: Sequence[int], reading: Reading
     ) -> None:
-        self.grid, self.header, self.titles, self.reading = grid, header, grid.rows[header], reading
+        self.grid = grid
+        self.header = header
+        self.titles = grid.rows[header]
+        self.reading = reading
         self.rows = body(grid, header, [] if label is None else [label], amounts, reading)
         if len(self.rows) - 1 > MOST_BANKS:
             raise InputError(f"{grid.name} has over {MOST_BANKS:,} banks, which is the limit")
@@ -105,7 +109,8 @@ class BankRows:
 
     def keep(self, stays: Array) -> None:
         """Leave out the other rows."""
-        self.rows, self.values = np.array(self.rows)[stays].tolist(), self.values[stays]
+        self.rows = np.array(self.rows)[stays].tolist()
+        self.values = self.values[stays]
 
     def labels(self, column: int | None, faults: Faults) -> list[Label]:
         """The banks, as `column` names them."""
@@ -142,7 +147,8 @@ class BankRows:
             raise InputError(
                 f"{self.grid.name} has {count} column {header!r}; its columns are {titles}"
             )
-        cells, faults = self.grid.column(found[0].column, self.rows), Faults()
+        cells = self.grid.column(found[0].column, self.rows)
+        faults = Faults()
         values = NumberReader(self.grid, cells, self.reading, self.reader.proved).column(cells)
         for place in np.flatnonzero(np.isnan(values)).tolist():
             faults.add(self.fault(place, [found[0].column], labels[place]), "Write 0 if it is zero")
@@ -218,10 +224,14 @@ class BankTable(BankRows):
 
     def sheets(self, name_column: int | None) -> tuple[Sheets, Array]:
         """The balance sheets with the labels in `name_column`, and which of them are incomplete."""
-        faults, values, columns = Faults(), self.values.copy(), list(self.roles.values())
-        labels, policy = self.labels(name_column, faults), self.reading.missing
+        faults = Faults()
+        values = self.values.copy()
+        columns = list(self.roles.values())
+        labels = self.labels(name_column, faults)
+        policy = self.reading.missing
         signed = np.array([role == "capital" for role in self.roles])
-        wrong, blank = np.isnan(values) | ((values < 0) & ~signed), np.zeros(values.shape, bool)
+        wrong = np.isnan(values) | ((values < 0) & ~signed)
+        blank = np.zeros(values.shape, bool)
         remedy = (
             "Write 0 if it is zero; or leave such banks out with --missing drop, or read the gaps "
             f"as zero with {advice('--missing zero', 'missing=')}"

@@ -58,7 +58,8 @@ def _without(
     """Leave some banks out. Claims on them, and debts to them, become external."""
     if claims is None:
         return sheets.take(stays), None
-    inside, columns = stays[claims.debtors] & stays[claims.creditors], dict(sheets.columns)
+    inside = stays[claims.debtors] & stays[claims.creditors]
+    columns = dict(sheets.columns)
     moved = sums_of(claims.take(~inside), stays.size)
     for external, interbank in zip(EXTERNAL, INTERBANK, strict=True):
         if external in columns:

@@ -51,7 +51,8 @@ def without_total(
     for k in (len(rows) - 1, 0) if len(rows) > 1 else ():
         names = [cell_at(grid.rows[rows[k]], column) for column in labels]
         total = np.where(values[k] == 0, np.nan, values[k])  # never calculated, perhaps
-        sums, given = adds_up(total, np.delete(values, k, axis=0)), not np.isnan(total).all()
+        sums = adds_up(total, np.delete(values, k, axis=0))
+        given = not np.isnan(total).all()
         worded = any(map(is_total, names)) and all(n is None or is_total(n) for n in names)
         opens = isinstance(names[0], str) and is_total(re.split(r"[\s(:]", names[0])[0])
         if sums and (worded or (given and (opens or not any(names)))):
@@ -92,7 +93,9 @@ class _Search:
     """Looks for the rows that a row sums up, among those not yet found to be sums themselves."""
 
     def __init__(self, values: Array, groups: Sequence[Array]) -> None:
-        self.values, self.digit, self._groups = values, _last_digit(values), groups
+        self.values = values
+        self.digit = _last_digit(values)
+        self._groups = groups
         self._filled = np.nan_to_num(values) / 2**30  # so that no sum overflows
         self._key = int(np.abs(self._filled).sum(axis=0).argmax())
         self.plain = np.ones(len(values), bool)
@@ -112,7 +115,8 @@ class _Search:
                 yield from ((kind, others[group[others] == code]) for kind in ("sum", "average"))
         split = int(np.searchsorted(others, row))
         for side in (others[:split][::-1], others[split:]):
-            sums, counts = self._filled[side].cumsum(axis=0), np.arange(1, side.size + 1)[:, None]
+            sums = self._filled[side].cumsum(axis=0)
+            counts = np.arange(1, side.size + 1)[:, None]
             for kind, fits in (
                 ("sum", self._fits(row, sums, counts)),
                 ("average", self._fits(row, sums / counts, 1)),
@@ -140,7 +144,8 @@ class _Search:
         return None
 
     def _weigh(self, row: int, kind: str, parts: Array, found: Array, widely: bool) -> Summary:
-        total, shapes = self.values[row], dict[tuple[float, ...], float]()
+        total = self.values[row]
+        shapes = dict[tuple[float, ...], float]()
         for k in np.flatnonzero(np.abs(total) > 0):
             shape = tuple((np.nan_to_num(self.values[parts, k]) / total[k]).round(6))
             window = max(2 * abs(found[k] - total[k]), self.digit[k], 1e-12 * abs(total[k]))
@@ -154,11 +159,9 @@ class _Search:
         if self.plain.size <= _SEARCHED:
             return np.arange(self.plain.size)
         before = np.vstack([0 * self._filled[:1], self._filled.cumsum(axis=0)])
-        key, rows, found = (
-            before[:, self._key],
-            np.arange(self.plain.size),
-            [0, self.plain.size - 1],
-        )
+        key = before[:, self._key]
+        rows = np.arange(self.plain.size)
+        found = [0, self.plain.size - 1]
         for edge, sign in ((rows, -1), (rows + 1, 1)):
             end = np.searchsorted(key, key[edge] + sign * self._filled[:, self._key])
             for far in (np.clip(end - 1, 0, rows.size), np.clip(end, 0, rows.size)):
@@ -188,7 +191,8 @@ class Summaries(NamedTuple):
 
 def find_summaries(names: Sequence[Any], values: Array, groups: Sequence[Array]) -> Summaries:
     """Judge each row. `groups` are codes by which the rows might have been summed."""
-    search, found = _Search(values, groups), Summaries({}, {}, {}, set())
+    search = _Search(values, groups)
+    found = Summaries({}, {}, {}, set())
     worded = [k for k, name in enumerate(names) if name is None or _SUMMARY.search(str(name))]
     shapes = Counter(map(_shape, names[:_SEARCHED]))
     search.plain[worded] = False

@@ -77,7 +77,9 @@ def body(
 ) -> list[int]:
     """The rows below `header`, without units, remarks and repeats of the header."""
     grid.load()
-    titles, rows, end = grid.rows[header], list[int](), _footnotes(grid, header)
+    titles = grid.rows[header]
+    rows = list[int]()
+    end = _footnotes(grid, header)
     for at in range(_skip_units(grid, header, labels, amounts, reading), len(grid.rows)):
         row = grid.rows[at]
         if row == titles:

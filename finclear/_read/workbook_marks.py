@@ -47,7 +47,8 @@ class Marks:
 
     def reach(self, row: int, column: int) -> None:
         """Record that a cell is filled."""
-        self.rows, self.columns = max(self.rows, row), max(self.columns, column)
+        self.rows = max(self.rows, row)
+        self.columns = max(self.columns, column)
 
 
 @cache
@@ -88,7 +89,9 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
         for _ in range(2):
             number = shift = 0
             while data[at] > 127:
-                number, shift, at = number | (data[at] - 128) << shift, shift + 7, at + 1
+                number = number | (data[at] - 128) << shift
+                shift = shift + 7
+                at = at + 1
             numbers.append(number | data[at] << shift)
             at += 1
         yield numbers[0], data[at : at + numbers[1]]
@@ -127,16 +130,15 @@ def _sheet_parts(archive: zipfile.ZipFile, book: str) -> list[str]:
 def _ods_sheet(table: ElementTree.Element) -> Marks:
     marks, row = Marks(), 0
     for line in table.iter(f"{_TABLE}table-row"):
-        row, column = row + int(line.get(f"{_TABLE}number-rows-repeated", 1)), 0
+        row = row + int(line.get(f"{_TABLE}number-rows-repeated", 1))
+        column = 0
         marks.hidden.update(
             [row] if line.get(f"{_TABLE}visibility", "visible") != "visible" else []
         )
         for cell in line:
             column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-            typed, formula = (
-                f"{_OFFICE}value-type" in cell.attrib,
-                f"{_TABLE}formula" in cell.attrib,
-            )
+            typed = f"{_OFFICE}value-type" in cell.attrib
+            formula = f"{_TABLE}formula" in cell.attrib
             if typed or formula or len(cell):
                 marks.reach(row, column)
             if any(key.endswith("value-type") and kind == "error" for key, kind in cell.items()):

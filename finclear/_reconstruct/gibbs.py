@@ -54,7 +54,8 @@ def effective_draws(series: Array) -> float:
 
     A drift counts as correlation, so a chain that has not yet settled scores low.
     """
-    count, moving = len(series), series.std(axis=0) > 1e-9 * abs(series).max(axis=0)
+    count = len(series)
+    moving = series.std(axis=0) > 1e-9 * abs(series).max(axis=0)
     off = (series - series.mean(axis=0))[:, moving]
     if off.size == 0:
         return float(count)
@@ -97,18 +98,15 @@ class Sampler:
         debts, claims = matrix.sum(axis=1), matrix.sum(axis=0)
         self._least = _RESIDUE * np.minimum.outer(debts, claims)
         rng = np.random.Generator(np.random.SFC64(whole(seed, "seed")))
-        self._probes, longest = (
-            rng.standard_normal((_PROBES, 2, debts.size)),
-            min(map(np.count_nonzero, (debts, claims))),
-        )
+        self._probes = rng.standard_normal((_PROBES, 2, debts.size))
+        longest = min(map(np.count_nonzero, (debts, claims)))
         self._seen: list[Array] = []
-        self._pilot, self._chain = Mixing(_RECORDS // 2, _RECORDS // 2, 0, True), None
+        self._pilot = Mixing(_RECORDS // 2, _RECORDS // 2, 0, True)
+        self._chain = None
         self._matrix = np.where(free, matrix, -1)
         if longest >= 2:
-            atom, state = (
-                (1 - density) / (density * rate),
-                rng.bit_generator.state["state"]["state"],
-            )
+            atom = (1 - density) / (density * rate)
+            state = rng.bit_generator.state["state"]["state"]
             self._chain = Chain(
                 self._matrix, _to_pick(debts), _to_pick(claims), int(longest), atom, state
             )

@@ -101,7 +101,9 @@ class Sections:
 
     def summary(self) -> dict[str, Any]:
         """The first screen."""
-        sources, low, high = self.found.losses.loc["from"], self.found.least, self.found.greatest
+        sources = self.found.losses.loc["from"]
+        low = self.found.least
+        high = self.found.greatest
         names = {
             "shock": "Direct loss",
             "default costs": "Default costs",
@@ -136,7 +138,8 @@ class Sections:
     def casualties(self) -> dict[str, Any]:
         """Who fails, who is in breach, and who comes closest."""
         banks = self.banks
-        failed, others = banks[banks["default"] != "no"], banks[banks["default"] == "no"]
+        failed = banks[banks["default"] != "no"]
+        others = banks[banks["default"] == "no"]
         causes = [
             f"round {turn}" if cause == "contagion" else _CAUSES[cause]
             for cause, turn in zip(failed["default"], failed["round"], strict=True)
@@ -147,7 +150,8 @@ class Sections:
             "breaches": Table(),
         }
         if self.line:
-            below, others = others[others["breach"] != "no"], others[others["breach"] == "no"]
+            below = others[others["breach"] != "no"]
+            others = others[others["breach"] == "no"]
             table = Table().text("Bank", below.index).text("In breach", below["breach"].map(_STEPS))
             found["breaches"] = self._ratios(table, below)
         weakest = others.nsmallest(_SURVIVORS, "ratio_after_contagion_least")
@@ -206,7 +210,9 @@ class Sections:
 
     def doubts(self) -> dict[str, Any]:
         """How much rests on the assumptions."""
-        terms, net, rows = self.terms, self.net, {"As reported": self.totals}
+        terms = self.terms
+        net = self.net
+        rows = {"As reported": self.totals}
         if books_of(terms).has_costs.any():
             rows["Without default costs"] = self._on(net.replace(alpha=1, beta=1))
         off: dict[str, Any] = {"minimum_capital": 0, "shareholdings": [], "fire_sales": False}
@@ -248,11 +254,9 @@ class Sections:
 
     def cliffs(self) -> dict[str, Any]:
         """How the outcome changes with the size of the shock."""
-        net, line, search = (
-            self.net,
-            cast(Any, self.line),
-            partial(reverse_stress, self.net, scenario=self.scenario),
-        )
+        net = self.net
+        line = cast(Any, self.line)
+        search = partial(reverse_stress, self.net, scenario=self.scenario)
         events = {"First breach": search(threshold=line)} if line else {}
         events |= {
             "First default": search(),
@@ -304,7 +308,8 @@ class Sections:
         with warnings.catch_warnings(record=True) as thin:
             warnings.simplefilter("always", InputWarning)
             for state in BEST_FIRST:
-                s, shortfall = getattr(run, state), self.totals["shortfall_greatest"]
+                s = getattr(run, state)
+                shortfall = self.totals["shortfall_greatest"]
                 rows = (
                     {
                         "A shortfall as large as the scenario's": _chance(

@@ -50,7 +50,8 @@ def decimals_of_error(error: float) -> int:
 
 def with_error(estimate: Any, scale: float = 1, unit: str = "") -> str:
     """An estimate and its standard error, both rounded to where that error begins."""
-    value, error = scale * float(estimate), scale * estimate.standard_error
+    value = scale * float(estimate)
+    error = scale * estimate.standard_error
     if error == 0:
         return amounts([value])[0] + unit
     decimals = decimals_of_error(error)

@@ -70,7 +70,9 @@ def _as_loadings(banks: Banks, correlation: Array) -> Array:
         raise InputError(
             f"correlation must be positive semi-definite; it has the eigenvalue {lowest:.3g}"
         )
-    columns, left, rank = np.zeros_like(correlation), np.ones(len(banks)), 0
+    columns = np.zeros_like(correlation)
+    left = np.ones(len(banks))
+    rank = 0
     while left.max(initial=0) > 1e-8:
         pivot, explained = int(left.argmax()), np.empty(len(banks))
         compiled(project)(columns[:rank], pivot, explained)
@@ -83,7 +85,8 @@ def _as_loadings(banks: Banks, correlation: Array) -> Array:
 
 
 def _normals(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    values, state = np.empty(rows * columns + rows * columns % 2), rng.bit_generator.state
+    values = np.empty(rows * columns + rows * columns % 2)
+    state = rng.bit_generator.state
     if state["bit_generator"] == "SFC64":
         compiled(uniforms)(state["state"]["state"], values)
         rng.bit_generator.state = state
@@ -195,7 +198,8 @@ class LogNormal(ShockModel):
             common = _as_loadings(banks, given["correlation"])
         own = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0))
         noisy = "loadings" in given or given["correlation"].ndim == 0
-        freedom, none = float(given.get("degrees_of_freedom", np.inf)), np.zeros(n)
+        freedom = float(given.get("degrees_of_freedom", np.inf))
+        none = np.zeros(n)
         common = np.ascontiguousarray(common.T * volatility)
         return Law(common, own * volatility, noisy, volatility, freedom, none, none)
 
@@ -208,7 +212,8 @@ class LogNormal(ShockModel):
             out, stretch = np.empty((count, n)), self._stretch(rng, count)
             step = 2 * max(1, _IN_CACHE // (2 * n + 2))  # even, as normals come in pairs
             for first in range(0, count if n else 0, step):
-                part, stretched = out[first : first + step], stretch[first : first + step]
+                part = out[first : first + step]
+                stretched = stretch[first : first + step]
                 z = _normals(rng, len(part), len(common) + n * noisy)
                 if noisy and len(common) == 1:
                     compiled(log_normal)(z, common[0], own, drift, stretched, part)
@@ -312,7 +317,8 @@ class BankFailures(ShockModel):
         )
 
     def _law(self, banks: Banks) -> Law:
-        given, market = self._parameters(banks), self._background or LogNormal(volatility=0)
+        given = self._parameters(banks)
+        market = self._background or LogNormal(volatility=0)
         rates: dict[str, Any] = {
             name: np.broadcast_to(given[name], len(banks)) for name in ("probability", "loss")
         }

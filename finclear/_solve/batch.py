@@ -51,7 +51,9 @@ def solve_many(terms: Terms, state: str, given: Array, threads: int | None = Non
     )
     worthwhile = min(-(-count // SINGLES), count * effort_of(terms) // _THREAD_WORK)
     threads = max(1, min(thread_count(threads), worthwhile))
-    assets, residual, near_ties = np.empty((count, banks)), np.empty(count), dict[int, Array]()
+    assets = np.empty((count, banks))
+    residual = np.empty(count)
+    near_ties = dict[int, Array]()
     step = max(16 * SINGLES, min(_WINDOW // max(banks, 1), 2**30 // effort_of(terms)))
     sales = []
     with Team(threads) as team:

@@ -18,7 +18,9 @@ _PADS, _TRIES = 1e-14 * 16.0 ** np.arange(14), 8  # the last pad crosses all of 
 
 def _approach(image: Map, start: Array, side: int) -> tuple[Array, Array]:
     """Iterate. Also return the direction of the last steps, in which the map contracts least."""
-    near, rows, direction = start.copy(), np.arange(len(start)), np.ones(start.shape)
+    near = start.copy()
+    rows = np.arange(len(start))
+    direction = np.ones(start.shape)
     for _ in range(_STEPS):
         change = np.maximum(side * (image(rows, near[rows], -side) - near[rows]), 0)
         near[rows] += side * change

@@ -77,9 +77,12 @@ def _with_shares(terms: Terms, state: str, external: Array, floor: Array) -> Set
     exact, up = external.dtype.hasobject, state == "least"
     cash = np.array([float(public(value)) for value in external]) if exact else external
     form = segment_form(terms, exact, level_for(terms, cash))
-    segments, books, one = form.segments, form.books, form.tol.zero + 1
+    segments = form.segments
+    books = form.books
+    one = form.tol.zero + 1
     issuer = np.bincount(cast(Shareholdings, terms.shareholdings).issuers, minlength=floor.size) > 0
-    failed, marks = issuer & (books.required > 0) & up, np.zeros(floor.size, bool)
+    failed = issuer & (books.required > 0) & up
+    marks = np.zeros(floor.size, bool)
     while True:
         rates = {
             name: np.where(issuer & ~failed, one, getattr(books, name))

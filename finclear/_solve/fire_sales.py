@@ -49,9 +49,11 @@ def settle_with_sales(
     Banks that are `spared` pay and sell as if they were solvent. Where the bounds on the prices
     stay apart, each bank that this matters to is marked.
     """
-    markets, books = cast(Markets, terms.markets), batch_form(terms).books
+    markets = cast(Markets, terms.markets)
+    books = batch_form(terms).books
     floor = None if spared is None else books.debts * spared
-    marks, scale = np.zeros(external.shape, bool), markets.scale(external)
+    marks = np.zeros(external.shape, bool)
+    scale = markets.scale(external)
 
     def respond(rows: Array, prices: Array, side: int) -> tuple[Settled, Array]:
         cleared = _clear_debts(terms, state, markets.marked(external[rows], prices), floor)
@@ -68,7 +70,8 @@ def settle_with_sales(
         return markets.prices((fractions * scale[rows]) @ markets.holdings)
 
     everything, rows = scale @ markets.holdings, np.arange(len(external))
-    bottom, top = markets.prices(everything), markets.prices(0 * everything)
+    bottom = markets.prices(everything)
+    top = markets.prices(0 * everything)
     near, far = enclose(image, bottom, top, state == "least")
     (found, fractions), (other, _) = respond(rows, near, 0), respond(rows, far, 0)
     apart = abs(found.assets - other.assets) > FLOATS.accuracy * books.size(found.assets)
@@ -109,7 +112,8 @@ def sales_plan(terms: Terms, state: str) -> tuple[Plan, Market] | None:
 
     def build() -> tuple[Plan, Market]:
         plan = planner.build(state == "least", by_push=True)
-        order, curve = np.argsort(plan.place), CURVES.index(markets.curve)
+        order = np.argsort(plan.place)
+        curve = CURVES.index(markets.curve)
         rule = np.column_stack(markets.selling_rule(books_of(terms).debts))
         padding = -len(markets.names) % GROUP
         holdings = np.pad(markets.holdings[order], ((0, 0), (0, padding))).reshape(
@@ -134,7 +138,9 @@ def sales_work(market: Market) -> Sales:
 def prices_behind(terms: Terms, assets: Array) -> tuple[Array, Array]:
     """The prices, and the fractions sold, if the banks have these `assets`."""
     _refuse_exact(assets)
-    markets, form, external = cast(Markets, terms.markets), batch_form(terms), terms.external()
+    markets = cast(Markets, terms.markets)
+    form = batch_form(terms)
+    external = terms.external()
     # A solvent bank's assets show what its holdings are worth.
     unmarketable = np.maximum(external - markets.held, 0) + income(terms, form, assets)
     fractions = markets.fractions(form.books, assets, np.maximum(assets - unmarketable, 0))

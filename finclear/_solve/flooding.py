@@ -99,7 +99,8 @@ def from_payments(found: Solution, paid: Array) -> Solution:
 
 def by_flooding(found: Solution) -> tuple[Solution, Trace]:
     """The state that the finite method has `found`, computed afresh by the paper's steps."""
-    form, external = segment_form(found.terms, found.exact), found.external
+    form = segment_form(found.terms, found.exact)
+    external = found.external
     costs = form.books.has_costs.any()
     up = found.state == "least" or not costs
     phase = Phase(form, form.zeros(external.size) if up else form.segments.debts, up)

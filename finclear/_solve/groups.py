@@ -27,9 +27,12 @@ def isolate(terms: Terms, members: Array, external: Array, payments: Array) -> t
     claims, count = terms.claims.listed, members.size
     place = np.full(len(terms.banks), -1)
     place[members] = np.arange(count)
-    debtors, creditors = place[claims.debtors], place[claims.creditors]
+    debtors = place[claims.debtors]
+    creditors = place[claims.creditors]
     kept = np.flatnonzero((debtors >= 0) | (creditors >= 0))
-    debtors, creditors, owed = debtors[kept], creditors[kept], claims.amounts.floats[kept]
+    debtors = debtors[kept]
+    creditors = creditors[kept]
+    owed = claims.amounts.floats[kept]
     in_part = (debtors < 0) & (payments[kept] != owed)
     amounts = np.where(in_part, payments[kept], claims.amounts.given[kept])
     listed = ClaimList(

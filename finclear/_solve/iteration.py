@@ -42,9 +42,11 @@ class Iteration(ShownAsTable):
 
 
 def _iterate(found: Solution, steps: int | None) -> tuple[Iteration, Array]:
-    form, external = segment_form(found.terms, found.exact), found.external
+    form = segment_form(found.terms, found.exact)
+    external = found.external
     steps = (_EXACT_STEPS if form.exact else _STEPS) if steps is None else whole(steps, "steps")
-    paid, taken = form.zeros(external.size) if found.state == "least" else form.segments.debts, 0
+    paid = form.zeros(external.size) if found.state == "least" else form.segments.debts
+    taken = 0
     while True:
         assets = form.books.after_costs(external, form.receipts(paid))
         following = form.books.paid(assets)

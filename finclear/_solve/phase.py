@@ -82,7 +82,8 @@ class Phase:
 
     def _solve(self, banks: Array, keep: Array | None = None) -> Direction:
         """The response of `banks` to one unit given to the first: (I - M)^T s = e_v."""
-        flows, level = self._flows(banks, keep), self.form.zeros(banks.size)
+        flows = self._flows(banks, keep)
+        level = self.form.zeros(banks.size)
         flows.cash[0] += 1
         if not (linear.solve if self.form.exact else compiled(linear.solve_floats))(flows, level):
             raise ConvergenceError("floats could not solve for the slopes; try exact=True")
@@ -107,12 +108,10 @@ class Phase:
     def advance(self, direction: Direction, limit: Number = None, fraction: Number = 1) -> Move:
         """Go to the first border, but at most to `limit`: equation (8)."""
         banks, slope = direction
-        segments, at, before, sign = (
-            self.segments,
-            self.at[banks],
-            self.paid[banks],
-            1 if self.up else -1,
-        )
+        segments = self.segments
+        at = self.at[banks]
+        before = self.paid[banks]
+        sign = 1 if self.up else -1
         border = segments.high[at] if self.up else segments.low[at]
         distance = sign * (border - before)
         with np.errstate(over="ignore"):

@@ -72,24 +72,26 @@ class Planner:
         self._alpha, self._beta = self._sorted(form.alpha), self._sorted(form.beta)
         self._size = np.where(self._debts + self._due > 0, self._debts + self._due, 1)
         self._band = self._sorted(tie_band(form.required, network.tol.tie, form.blur))
-        self._required, self._books = self._sorted(form.required), network.books
+        self._required = self._sorted(form.required)
+        self._books = network.books
         self._claim = network.claim
         self.costs = bool((network.books.has_costs & (form.required > 0)).any())
 
         counts = self._sorted(np.diff(form.first))
         # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
-        first, counts = np.where(counts > 0, self._sorted(form.first), -1), np.maximum(counts, 1)
-        self._first, self._segments = np.append(0, counts.cumsum()), ranges_of(first, counts)
+        first = np.where(counts > 0, self._sorted(form.first), -1)
+        counts = np.maximum(counts, 1)
+        self._first = np.append(0, counts.cumsum())
+        self._segments = ranges_of(first, counts)
         self._owner = np.repeat(np.arange(self._banks), counts)
         self._held = self._sorted(np.diff(form.held_start))
         entries = self._held + self._held % 2
         self._start = np.append(0, entries.cumsum())
         self._holder = np.repeat(np.arange(self._banks), entries)
-        old, new = (
-            ranges_of(self._sorted(form.held_start), self._held),
-            ranges_of(self._start[:-1], self._held),
-        )
-        self._column, self._weight = np.zeros(self._holder.size, np.uint32), np.zeros(entries.sum())
+        old = ranges_of(self._sorted(form.held_start), self._held)
+        new = ranges_of(self._start[:-1], self._held)
+        self._column = np.zeros(self._holder.size, np.uint32)
+        self._weight = np.zeros(entries.sum())
         self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][form.held_segment[old]]
         self._weight[new] = form.held_amount[old]
         self._dense = old.size >= _DENSE * self._banks * self._segments.size
@@ -171,7 +173,8 @@ class Planner:
 
     def _spread(self, slope: Array, source: Array) -> Array | None:
         """What the errors `source` can grow to as money goes round; None if there is no bound."""
-        error, gain = np.zeros(self._banks), self._weight * slope[self._column]
+        error = np.zeros(self._banks)
+        gain = self._weight * slope[self._column]
         spread = compiled(spread_errors)
         return (
             error if spread(self._start, self._owner[self._column], gain, source, error) else None

@@ -62,7 +62,8 @@ def settle_pool(
 
     Behind a slow leak it is cleared twice more, as in `finite.clear_scenarios`.
     """
-    (factors, slow), books = terms.cached("factors", lambda: _factors(terms, form)), form.books
+    (factors, slow) = terms.cached("factors", lambda: _factors(terms, form))
+    books = form.books
     external = np.require(external, float, ["C", "W"])
     found, residual = _run(factors, form, state, external, np.zeros(external.size))
     if slow:
@@ -96,15 +97,15 @@ _BEYOND = float(np.nextafter(LARGEST, np.inf))
 
 def _fill(form: ProRataForm, part: slice, top: int, out: Padded) -> tuple[float, float]:
     """Fill in `part` of the banks. Return what they add to the rest's noise, and to its slope."""
-    claims, banks = (
-        cast(FactoredClaims, form.sums),
-        ProRata(*(column[part] for column in form.banks)),
-    )
+    claims = cast(FactoredClaims, form.sums)
+    banks = ProRata(*(column[part] for column in form.banks))
     owes = claims.owes[part] * (np.arange(part.start, part.stop) != top)
     holds, size = claims.holds[part], banks.required + banks.due
     width = np.where(banks.owed > 0, banks.width, np.inf)
     pivot = 1 / (width + banks.beta * holds * owes)
-    slope, own_part, rounding = banks.beta * holds * pivot, owes / width, deficit_noise(size)
+    slope = banks.beta * holds * pivot
+    own_part = owes / width
+    rounding = deficit_noise(size)
     # A bank's own part of the pool is rounded like its deficit, and is taken from its loss.
     band = tie_band(banks.required, FLOATS.tie, form.blur[part]) + rounding * (1 + holds * own_part)
     filled = Padded(
@@ -131,7 +132,8 @@ def _fill(form: ProRataForm, part: slice, top: int, out: Padded) -> tuple[float,
 def _plan(form: ProRataForm) -> PoolPlan | None:
     """The plan from above."""
     claims, banks = cast(FactoredClaims, form.sums), form.banks
-    size, top = banks.required + banks.due, int(claims.owes.argmax())
+    size = banks.required + banks.due
+    top = int(claims.owes.argmax())
     # The hub's share is rounded too, and reaches the rest through the others' slopes.
     of_hub = claims.owes[top] * deficit_noise(size[top]) / banks.width[top]
     if not (

@@ -23,7 +23,8 @@ _VECTORS_FROM = 200  # banks; a smaller pool is not worth a plan
 
 
 def _by_relay(terms: Terms, form: ProRataForm, state: str, external: Array) -> Solution | None:
-    rows, assets = cast(SummedRows, form.sums).rows, np.empty(external.size)
+    rows = cast(SummedRows, form.sums).rows
+    assets = np.empty(external.size)
     # Without default costs the proof shows that the state is unique, and from above is quicker.
     up = state == "least" and form.has_costs
     run = quickest(

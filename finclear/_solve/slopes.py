@@ -35,7 +35,8 @@ def _solve_directly(matrix: Any, source: Array) -> Array:
         return np.isfinite(dijkstra(matrix.T, indices=found, min_only=True)) if found.size else ends
 
     closed = ~reach(matrix.sum(axis=1) < 1 - FLOATS.tie)
-    free, worth = np.flatnonzero(~reach(closed | np.isnan(source))), np.full(source.size, np.nan)
+    free = np.flatnonzero(~reach(closed | np.isnan(source)))
+    worth = np.full(source.size, np.nan)
     system = sparse.eye_array(free.size) - matrix[free][:, free]
     worth[free] = spsolve(sparse.csc_array(system), source[free]) if free.size else 0
     return worth
@@ -60,14 +61,10 @@ class Slopes:
         place[self.active] = np.arange(self.active.size)
         inner = np.flatnonzero((place >= 0)[self.creditor])
         inner = inner[keep[self.creditor[inner]] > 0]
-        target, weight = (
-            place[self.creditor[inner]].astype(np.uint32),
-            self.slope[inner] * keep[self.creditor[inner]],
-        )
-        start, worth = (
-            np.searchsorted(self.row[inner], np.arange(source.size + 1)),
-            np.zeros(source.size),
-        )
+        target = place[self.creditor[inner]].astype(np.uint32)
+        weight = self.slope[inner] * keep[self.creditor[inner]]
+        start = np.searchsorted(self.row[inner], np.arange(source.size + 1))
+        worth = np.zeros(source.size)
         if not np.isnan(source).any() and quickest(pass_back, 40 * (inner.size + source.size))(
             start, target, weight, source, worth
         ):
@@ -131,7 +128,8 @@ def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
     else:
         start, creditor, amount, _ = form.sums.rows
         counts = (start[active + 1] - start[active]) * (rate > 0)
-        at, row = ranges_of(start[active], counts), np.arange(active.size).repeat(counts)
+        at = ranges_of(start[active], counts)
+        row = np.arange(active.size).repeat(counts)
         kept = amount[at] > 0
         at, row = (at, row) if kept.all() else (at[kept], row[kept])
         ends = creditor[at].astype(np.intp) if creditor.size else at % banks.due.size
@@ -147,7 +145,8 @@ def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
 def _growth(found: Solution) -> Array:
     """A piece grows by its share, but under equal awards only if full, and losses if paid at
     all."""
-    terms, claims = without_shares(found.terms), found.terms.claims.listed
+    terms = without_shares(found.terms)
+    claims = found.terms.claims.listed
     amounts = claims.amounts.floats
     if (
         empty := (amounts == 0) & (terms.rule.codes[claims.debtors] != TABLE)
@@ -155,7 +154,8 @@ def _growth(found: Solution) -> Array:
         amounts = np.where(empty, 1e-30 * (found.books.debts[claims.debtors] + 1e-200), amounts)
         terms = replace(terms, claims=replace(claims, amounts=Numbers(amounts)))
     form = segment_form(terms)
-    segments, paid = form.segments, np.where(found.defaulted, found.paid, np.inf)
+    segments = form.segments
+    paid = np.where(found.defaulted, found.paid, np.inf)
     share = quickest(all_shares, form.size)(segments, form.tol, paid)
     owner = np.arange(paid.size).repeat(np.diff(segments.first))
     grows = np.select(
@@ -163,7 +163,8 @@ def _growth(found: Solution) -> Array:
         [paid[owner] >= segments.high, share > 0],
         share,
     )
-    weights, real = grows.repeat(np.diff(segments.pieces)) * segments.amount, form.claim >= 0
+    weights = grows.repeat(np.diff(segments.pieces)) * segments.amount
+    real = form.claim >= 0
     total = np.bincount(form.claim[real], weights[real], claims.count)
     return np.where(
         amounts > 0, total / np.where(amounts > 0, amounts, 1), ~found.defaulted[claims.debtors]
@@ -177,12 +178,15 @@ def _segments(found: Solution) -> Linear:
     passed = np.where(found.defaulted | (segments.debts > segments.required), found.assets, np.inf)
     owner = np.arange(n).repeat(np.diff(segments.first))
     at = np.flatnonzero((segments.low <= passed[owner]) & (passed[owner] < segments.high))
-    active, low, high = owner[at], segments.low[at], segments.high[at]
+    active = owner[at]
+    low = segments.low[at]
+    high = segments.high[at]
     on_border = ((low > 0) & (passed[active] <= low * (1 + FLOATS.tie))) | (
         passed[active] >= high * (1 - FLOATS.tie)
     )
     counts = segments.span_stop[at] - segments.span_start[at]
-    piece, row = ranges_of(segments.span_start[at], counts), np.arange(at.size).repeat(counts)
+    piece = ranges_of(segments.span_start[at], counts)
+    row = np.arange(at.size).repeat(counts)
     slope = np.where(
         segments.link[at][row] == PROPORTIONAL,
         segments.amount[piece] / segments.width[at][row],

@@ -58,7 +58,9 @@ class Recorder:
     """Collects the steps of one run, each with the payments that it changed."""
 
     def __init__(self, terms: Terms, paid: Array) -> None:
-        self.terms, self.start, self._latest = terms, paid.copy(), paid.copy()
+        self.terms = terms
+        self.start = paid.copy()
+        self._latest = paid.copy()
         self.steps: list[Step] = []
         self.changes: list[tuple[Array, Array]] = []
 
@@ -160,7 +162,8 @@ class Trace(Sequence[Step], ShownAsTable):
         from .._present.graph import draw_payments  # matplotlib is slow to import
 
         terms, payments = self._recorder.terms, self.payments(steps)
-        claims, last = terms.claims.listed, self[int(steps) - 1] if steps else None
+        claims = terms.claims.listed
+        last = self[int(steps) - 1] if steps else None
         arrows = (claims.debtors, claims.creditors, payments, claims.amounts.floats)
         title = f"Step {steps}: {shorten(str(last), 70)}" if last else "Start"
         return draw_payments(terms.banks.labels, arrows, last.banks if last else (), title, ax)

@@ -63,8 +63,10 @@ class Window:
     @cached_property
     def _blocks(self) -> Array:
         """The scenarios in blocks of like stress."""
-        books, stress = segment_form(self._terms).books, np.empty(len(self.external))
-        need, scale = books.debts - books.due, 1 / np.maximum(books.debts + books.due, 1e-300)
+        books = segment_form(self._terms).books
+        stress = np.empty(len(self.external))
+        need = books.debts - books.due
+        scale = 1 / np.maximum(books.debts + books.due, 1e-300)
         most = np.nextafter(LARGEST, np.inf)
 
         def rank(*member: int) -> None:
@@ -82,7 +84,8 @@ class Window:
         plan = plan_for(self._terms, state) if len(assets) >= FEWEST else None
         if plan is None:
             return None
-        taken, spare = np.zeros(1, np.int64), self._terms.cached(("work", plan.up), list[Work])
+        taken = np.zeros(1, np.int64)
+        spare = self._terms.cached(("work", plan.up), list[Work])
         blocks = self._blocks
 
         def sweep_blocks(*_: int) -> None:
@@ -109,10 +112,8 @@ class Window:
         if len(out.assets) < FEWEST or (planned := sales_plan(self._terms, state)) is None:
             return
         (plan, market), taken = planned, np.zeros(1, np.int64)
-        blocks, spare = (
-            self._blocks.reshape(-1, DOUBLES),
-            self._terms.cached("sales work", list[Work]),
-        )
+        blocks = self._blocks.reshape(-1, DOUBLES)
+        spare = self._terms.cached("sales work", list[Work])
 
         def sweep_blocks(*_: int) -> None:
             with work_arrays(plan, spare) as work:
@@ -180,7 +181,8 @@ class Window:
 
     def clear_both(self, assets: Array) -> tuple[Cleared, Cleared]:
         """Fill `assets` with the least state and, where that is not `unique`, the greatest."""
-        residual, self._unique[:] = np.full(len(self.external), -1.0), False
+        residual = np.full(len(self.external), -1.0)
+        self._unique[:] = False
         least, unique = self._clear("least", assets[0], residual)
         if unique and least.proved == residual.size:
             self._unique[:] = True

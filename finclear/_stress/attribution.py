@@ -46,16 +46,15 @@ class _Game:
 
     def totals(self, count: int, members: Callable[[Array], Array]) -> Array:
         """For `count` coalitions; ``members(numbers)`` says which players each of those has."""
-        found, step = np.empty(count), max(16, _AT_A_TIME // self.usual.size)
+        found = np.empty(count)
+        step = max(16, _AT_A_TIME // self.usual.size)
         for first in range(0, count, step):
             numbers = np.arange(first, min(first + step, count))
             inside = np.zeros((numbers.size, self.usual.size), bool)
             inside[:, self.players] = members(numbers)
             cleared = solve_many(self.terms, self.state, np.where(inside, self.hit, self.usual))
-            found[numbers], self.near_tie = (
-                total_of(cleared, self.of),
-                self.near_tie or len(cleared.marks) > 0,
-            )
+            found[numbers] = total_of(cleared, self.of)
+            self.near_tie = self.near_tie or len(cleared.marks) > 0
         return found
 
 
@@ -67,7 +66,8 @@ def _enumerated(game: _Game) -> Array:
     weights = np.array([1 / (count * math.comb(count - 1, size)) for size in range(count)])
     values = np.empty(count)
     for player in range(count):
-        halves, others = totals.reshape(-1, 2, 2**player), sizes.reshape(-1, 2, 2**player)[:, 0]
+        halves = totals.reshape(-1, 2, 2**player)
+        others = sizes.reshape(-1, 2, 2**player)[:, 0]
         values[player] = (weights[others] * (halves[:, 1] - halves[:, 0])).sum()
     return values
 
@@ -75,7 +75,8 @@ def _enumerated(game: _Game) -> Array:
 def _sampled(game: _Game, orders: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Each order comes with its reverse, and the pair counts as one draw."""
     count, pairs = game.players.size, -(-orders // 2)
-    sums, step = np.zeros((2, count)), max(1, _AT_A_TIME // (count * game.usual.size))
+    sums = np.zeros((2, count))
+    step = max(1, _AT_A_TIME // (count * game.usual.size))
     for first in track(range(0, pairs, step), "Sampling orders"):
         places = rng.permuted(np.tile(np.arange(count), (min(step, pairs - first), 1)), axis=1)
         places = np.vstack([places, count - 1 - places])
@@ -124,7 +125,8 @@ def _aumann_shapley(game: _Game) -> Array:
 
     def stray(left: _Tangent, kink: float, right: _Tangent) -> _Tangent | None:
         """A tangent between the two, unless `kink` is the only one there."""
-        width, there = right.at - left.at, float(total_of(clear(kink), game.of))
+        width = right.at - left.at
+        there = float(total_of(clear(kink), game.of))
         if max(abs(end.reaches(kink) - there) for end in (left, right)) > tolerance:
             return tangent(min(max(kink, left.at + width / 8), right.at - width / 8), left.at)
         for end in (left, right):  # with round amounts, the total can leave a line and rejoin it
@@ -135,7 +137,8 @@ def _aumann_shapley(game: _Game) -> Array:
         return None
 
     start, end = tangent(0, 1), tangent(1, 0)
-    values, pending = start.slopes * start.at + end.slopes * (1 - end.at), [(start, end)]
+    values = start.slopes * start.at + end.slopes * (1 - end.at)
+    pending = [(start, end)]
     while pending:
         left, right = pending.pop()
         width, bend = right.at - left.at, left.slopes.sum() - right.slopes.sum()

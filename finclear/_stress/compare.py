@@ -22,7 +22,8 @@ def headline(found: Explanation) -> dict[str, Any]:
     """The totals of one scenario."""
     row: dict[str, Any] = {"direct_loss": found.banks["direct_loss"].sum()}
     for state in BEST_FIRST:
-        result, sources = getattr(found, state), found.losses[state]["from"]
+        result = getattr(found, state)
+        sources = found.losses[state]["from"]
         totals = {"defaults": int(result.defaulted.sum())}
         if "breach" in found.banks:
             totals["breaches"] = int(found.banks[f"breach_{state}"].sum())
@@ -83,11 +84,9 @@ def compare(
     >>> table["defaults_least"].to_dict()
     {'5%': 0, 'adverse': 1}
     """
-    dates, named, rows = (
-        networks if isinstance(networks, Mapping) else {"": networks},
-        _named(shocks),
-        {},
-    )
+    dates = networks if isinstance(networks, Mapping) else {"": networks}
+    named = _named(shocks)
+    rows = {}
     if not (dates and named):
         raise InputError("networks and shocks must each have at least one entry")
     for (date, net), (name, shock) in track(

@@ -27,10 +27,8 @@ def _factored_impact(claims: FactoredClaims, capital: Array) -> Impact:
     own = np.where(claims.owes > enough, 1, claims.owes * per_unit)
 
     def impact(distress: Array) -> Array:
-        ordered, (in_part, in_full) = (
-            distress[:, order],
-            np.zeros((2, len(distress), order.size + 1)),
-        )
+        ordered = distress[:, order]
+        (in_part, in_full) = np.zeros((2, len(distress), order.size + 1))
         np.cumsum(ordered * owes, axis=1, out=in_part[:, 1:])
         np.cumsum(ordered[:, ::-1], axis=1, out=in_full[:, -2::-1])
         passed = in_part[:, place] * per_unit + in_full[:, place]

@@ -47,7 +47,8 @@ class Ensemble(ShownAsTable):
         return table.drop(["count", "std"]).rename_axis("statistic")
 
     def __repr__(self) -> str:
-        low, high = self.draws["defaults_greatest"].min(), self.draws["defaults_least"].max()
+        low = self.draws["defaults_greatest"].min()
+        high = self.draws["defaults_least"].max()
         return f"<Ensemble of {len(self.draws):,} networks: {low:,} to {high:,} defaults>"
 
     def _table(self) -> pd.DataFrame:
@@ -102,18 +103,19 @@ def ensemble(
     if terms.rule.tables or (isinstance(terms.claims, ClaimList) and np.unique(net.ranks).size > 1):
         raise InputError("net must have claims of one rank, and no Piecewise rule, to be redrawn")
     debts, claims = owed_to_banks(terms), claims_due(terms)
-    seed, draws, sampler = whole(seed, "seed"), whole(draws, "draws", 1), None
+    seed = whole(seed, "seed")
+    draws = whole(draws, "draws", 1)
+    sampler = None
     seeds = np.random.default_rng(seed).integers(2**32, size=draws).tolist()
     if one_of(method, "method", ("sparse", "gibbs")) == "gibbs":
         if links_per_bank != 2:
             raise InputError(f"{argument('links_per_bank')} is for the sparse method")
         known = terms.known if known is None else known
-        sampler, seeds = (
-            gibbs_sampler(terms.banks, debts, claims, known, density, rate, seed),
-            [seed] * draws,
-        )
+        sampler = gibbs_sampler(terms.banks, debts, claims, known, density, rate, seed)
+        seeds = [seed] * draws
     options = {"links_per_bank": links_per_bank, "density": density, "rate": rate, "known": known}
-    rows, failures = [], {state: np.zeros(n) for state in BEST_FIRST}
+    rows = []
+    failures = {state: np.zeros(n) for state in BEST_FIRST}
     for own in track(seeds, "Drawing networks"):
         if sampler:
             drawn = as_claims(terms.banks, sampler.draw())
@@ -122,7 +124,8 @@ def ensemble(
                 terms.banks, debts, claims, method=method, seed=own, **cast(Any, options)
             ).claims.listed
         drawn = replace(drawn, ranks=np.full(drawn.count, terms.claims.top_rank))
-        row, redrawn = {"seed": own, "links": drawn.count}, replace(terms, claims=drawn)
+        row = {"seed": own, "links": drawn.count}
+        redrawn = replace(terms, claims=drawn)
         tied = False
         for state in BEST_FIRST:
             result = solve_one(redrawn, state, external)

@@ -99,7 +99,9 @@ def _accounts(
     result: Solution, capital: Array, lost: dict[str, Array]
 ) -> dict[tuple[str, str], float]:
     """The system's losses, by where they come from and whom they go to."""
-    terms, marked, on_claims = result.terms, result.marked, lost["contagion_loss"].sum()
+    terms = result.terms
+    marked = result.marked
+    on_claims = lost["contagion_loss"].sum()
     costs = marked + result.receipts - result.books.kept(marked, result.receipts)
     sources = {
         "shock": (terms.external() - result.external).sum(),
@@ -143,7 +145,8 @@ def _capital_columns(results: list[Solution], threshold: Threshold | None) -> di
 def without_rounds(net: Network, shock: Shock, threshold: Any = None) -> Explanation:
     """`explain` without the column `round`, which takes more clearings."""
     terms = terms_of(net)
-    external, line = shocked(terms, shock), threshold_of(terms, threshold)
+    external = shocked(terms, shock)
+    line = threshold_of(terms, threshold)
     greatest, least = results = [solve_one(terms, state, external) for state in BEST_FIRST]
     capital = greatest.books.capital(terms.external())
     causes = [direct_defaults(greatest), greatest.defaulted, least.defaulted]

@@ -73,7 +73,8 @@ class Rescues(ShownAsTable):
         return pd.DataFrame({"greatest": self.greatest.injections, "least": self.least.injections})
 
     def __repr__(self) -> str:
-        best, worst = figure(self.greatest.cost), figure(self.least.cost)
+        best = figure(self.greatest.cost)
+        worst = figure(self.least.cost)
         return f"<Rescues: {best} for the greatest state, {worst} for the least>"
 
     def _table(self) -> pd.DataFrame:
@@ -120,7 +121,9 @@ def _effort(terms: Terms) -> int:
 
 def _unblock(goal: _Goal, stuck: Solution) -> Array:
     """More cash, given to the banks that lack least until all are solvent, and on no tie."""
-    extra, result, cushion = np.zeros(stuck.assets.size), stuck, goal.cushion()
+    extra = np.zeros(stuck.assets.size)
+    result = stuck
+    cushion = goal.cushion()
     parts = int(
         np.clip(_TRIM_WORK // _effort(stuck.terms) // 2, 2, 100)
     )  # fewer steps if they are dear
@@ -209,12 +212,16 @@ def rescue(net: Network, *, shock: Shock = 0, threshold: PerBank | None = None) 
     (4.0, True)
     """
     terms = terms_of(net)
-    external, books, line = shocked(terms, shock), books_of(terms), threshold_of(terms, threshold)
+    external = shocked(terms, shock)
+    books = books_of(terms)
+    line = threshold_of(terms, threshold)
     goal = _Goal(
         terms, np.maximum(books.required, books.debts + line.amounts) if line else books.required
     )
     lacks = _top_up(goal, external)
-    cash, bound, plans = lacks + goal.cushion() * (lacks > 0), float(lacks.sum()), {}
+    cash = lacks + goal.cushion() * (lacks > 0)
+    bound = float(lacks.sum())
+    plans = {}
     for state in BEST_FIRST:
         if state == "least" or terms.markets:
             stuck = solve_one(terms, state, external + cash)

@@ -25,10 +25,8 @@ def _steepest_flows(stuck: Solution, banks: Array) -> Array:
         open_stretch = quotient(factored.shares(stuck.paid) < 1, factored.banks.width)
         return np.asarray(cast(FactoredClaims, factored.sums).among(banks).T * open_stretch[banks])
     segments = segment_form(stuck.terms).segments
-    place, flows = (
-        np.full(segments.debts.size + 1, banks.size),
-        np.zeros((banks.size + 1, banks.size)),
-    )
+    place = np.full(segments.debts.size + 1, banks.size)
+    flows = np.zeros((banks.size + 1, banks.size))
     place[banks] = np.arange(banks.size)
     for column, bank in enumerate(banks):
         for s in range(segments.first[bank], segments.first[bank + 1]):

@@ -37,10 +37,8 @@ class _Search:
     def __post_init__(self) -> None:
         usual = self.terms.external()
         lost = self.losses.in_money(usual)
-        self.gains, lasts = (
-            lost < 0,
-            usual[(lost > 0) & (usual > 0)] / lost[(lost > 0) & (usual > 0)],
-        )
+        self.gains = lost < 0
+        lasts = usual[(lost > 0) & (usual > 0)] / lost[(lost > 0) & (usual > 0)]
         # The multiples at which the first bank, and the last, has lost all
         self.unit, self.top = (float(lasts.min()), float(lasts.max())) if lasts.size else (1.0, 0.0)
 
@@ -90,7 +88,8 @@ class _Search:
     def row(self) -> dict[str, Any]:
         """The row of `reverse_stress`."""
         safe, fatal = (0.0, 0.0) if self.harms(0) else self.cliff() or (self.top, np.nan)
-        after, aside = self.clear(np.fmax(safe, fatal)), _ASIDE * self.unit
+        after = self.clear(np.fmax(safe, fatal))
+        aside = _ASIDE * self.unit
         before = self.hit(self.clear(safe)) & (fatal != 0)
         around = (
             (self.top,) if np.isnan(fatal) else (max(safe - aside, 0), min(fatal + aside, self.top))
@@ -159,6 +158,7 @@ def reverse_stress(
     def harmful(failed: Array) -> Any:
         return failed.sum() >= count if place is None else failed[place]
 
-    losses, line = direction_of(terms, scenario), threshold_of(terms, threshold)
+    losses = direction_of(terms, scenario)
+    line = threshold_of(terms, threshold)
     rows = [_Search(terms, state, losses, line, harmful).row() for state in BEST_FIRST]
     return marked_as(pd.DataFrame(rows, index=pd.Index(BEST_FIRST, name="state")), scenario)

@@ -47,7 +47,9 @@ class Gradient:
     """The derivatives of one total at one state."""
 
     def __init__(self, found: Solution, of: str) -> None:
-        self._found, self._linear, self._inside = found, linearise(found), float(of == "shortfall")
+        self._found = found
+        self._linear = linearise(found)
+        self._inside = float(of == "shortfall")
         books, slopes, failed = found.books, self._linear.slopes, found.defaulted
         self._keeps = np.where(failed, books.alpha, 1), np.where(failed, books.beta, 1)
         self._tied = found.near_tie.copy()
@@ -56,7 +58,8 @@ class Gradient:
         # gets it.
         to_banks = 0 if self._inside else slopes.onward(np.ones(failed.size))
         self._worth = self._solve((to_banks - 1.0) * self._linear.in_debt, np.zeros(failed.size))
-        self.external, self._by_debts = self._worth.cash, np.zeros(failed.size)
+        self.external = self._worth.cash
+        self._by_debts = np.zeros(failed.size)
         if found.terms.markets:
             self._add_sales(found.terms.markets)
 
@@ -75,13 +78,17 @@ class Gradient:
     def _add_sales(self, markets: Markets) -> None:
         """Sales in each market act through one price, so each takes one more solve."""
         found, external = self._found, self._found.external
-        prices, sold = cast(Array, found.prices), cast(Array, found.sold)
-        scale, value = markets.scale(external), markets.marketable(external, prices)
-        holdings, rule = markets.holdings * scale[:, None], markets.selling_rule(found.books.debts)
+        prices = cast(Array, found.prices)
+        sold = cast(Array, found.sold)
+        scale = markets.scale(external)
+        value = markets.marketable(external, prices)
+        holdings = markets.holdings * scale[:, None]
+        rule = markets.selling_rule(found.books.debts)
         per_value = ((sold > 0) & (sold < 1) & (value > 0)) / np.where(value > 0, value, 1)
         if not (per_value.any() or (external < markets.held).any()):
             return  # no sale changes, and so no price
-        by_assets, by_value = -rule[1] * per_value, (rule[2] - sold) * per_value
+        by_assets = -rule[1] * per_value
+        by_value = (rule[2] - sold) * per_value
         steep = markets.slopes(sold @ holdings)
         none = np.zeros(self._linear.in_debt.size)
         parts = [self._solve(none, column * by_assets) for column in holdings.T]
@@ -103,7 +110,8 @@ class Gradient:
                 for own, *more in zip(self._worth, *parts, strict=True)
             )
         )
-        of_fraction, held = holdings @ of_sales, np.where(markets.held > 0, markets.held, 1)
+        of_fraction = holdings @ of_sales
+        held = np.where(markets.held > 0, markets.held, 1)
         # Holdings that were scaled down to fit grow with the external assets.
         growing = (self._worth.cash + of_fraction * by_value) * (
             markets.holdings @ prices
@@ -113,15 +121,14 @@ class Gradient:
 
     def claims(self) -> Array:
         """The derivative in each claim."""
-        listed, (growth, by_debtor) = self._found.terms.claims.listed, self._linear.growth()
+        listed = self._found.terms.claims.listed
+        (growth, by_debtor) = self._linear.growth()
         has_assets = (
             self._found.assets > 0
         )  # without debts or assets a bank is solvent, but pays nothing
         growth = growth * (has_assets if by_debtor else has_assets[listed.debtors])
-        own, out = (
-            np.where(self._tied, np.nan, self._by_debts + self._inside),
-            np.empty(listed.count),
-        )
+        own = np.where(self._tied, np.nan, self._by_debts + self._inside)
+        out = np.empty(listed.count)
         worth = (self._worth.received - self._inside, self._worth.paid, own)
         quickest(claim_slopes, listed.count)(
             listed.debtors, listed.creditors, growth, by_debtor, *worth, out
@@ -139,7 +146,9 @@ class Sensitivities(ShownAsTable):
     """
 
     def __init__(self, state: Clearing, of: str) -> None:
-        self.state, self.of, self._gradient = state, of, Gradient(solution_of(state), of)
+        self.state = state
+        self.of = of
+        self._gradient = Gradient(solution_of(state), of)
 
     @property
     def total(self) -> float:

@@ -87,7 +87,8 @@ def sweep(
     [0, 1]
     """
     terms = terms_of(net)
-    sizes, losses = _sizes(terms, shocks, scenario is not None), direction_of(terms, scenario)
+    sizes = _sizes(terms, shocks, scenario is not None)
+    losses = direction_of(terms, scenario)
     line = threshold_of(terms, threshold)
     parts = []
     for some in track(

@@ -37,7 +37,8 @@ def threshold_of(terms: Terms, given: Any) -> Threshold | None:
     """The argument `threshold`, checked."""
     if given is None or isinstance(given, Threshold):
         return given
-    amounts, total = terms.per_real_bank(given, "threshold", 0, low=-LARGEST), total_assets(terms)
+    amounts = terms.per_real_bank(given, "threshold", 0, low=-LARGEST)
+    total = total_assets(terms)
     if (
         isinstance(given, numbers.Real)
         and total.size

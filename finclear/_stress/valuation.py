@@ -109,7 +109,8 @@ class _Models:
 
 
 def _models(terms: Terms, model: str, external: Array, recovery: Any, volatility: Any) -> _Models:
-    books, diffuses = books_of(terms), model in ("black_cox", "merton")
+    books = books_of(terms)
+    diffuses = model in ("black_cox", "merton")
     if diffuses != (volatility is not None):
         raise InputError(
             f"{argument('volatility')} goes with the models black_cox and merton, and only "
@@ -184,10 +185,8 @@ def value(
     terms = refuse_channels(terms_of(net, to_clear=model in ("black_cox", "merton")), "valuations")
     external, books = shocked(terms, shock), books_of(terms)
     worth = getattr(_models(terms, model, external, recovery, volatility), model)
-    sums, size = (
-        terms.claims.summed or replace(terms.claims.listed, ranks=np.zeros(net.n_claims)).summed,
-        books.size(abs(external)),
-    )
+    sums = terms.claims.summed or replace(terms.claims.listed, ranks=np.zeros(net.n_claims)).summed
+    size = books.size(abs(external))
     if sums is None:
         raise InputError("the claims are too large to add up")
 

@@ -29,7 +29,9 @@ class Event:
         if sum(value is not None for value in (defaults, shortfall, bank)) != 1:
             names = listing([argument(name) for name in ("defaults", "shortfall", "bank")])
             raise InputError(f"give exactly one of {names}")
-        self.terms, self._state, self._threads = terms, one_of(state, "state", STATES), threads
+        self.terms = terms
+        self._state = one_of(state, "state", STATES)
+        self._threads = threads
         self._defaults = None if defaults is None else whole(defaults, "defaults")
         self._shortfall = (
             None if shortfall is None else float(one_number(shortfall, "shortfall").floats)
@@ -40,10 +42,8 @@ class Event:
     def occurs(self, external: Array) -> Array:
         """Whether it does, for each row of external assets."""
         found = solve_many(self.terms, self._state, external, self._threads)
-        self.clearings, self.near_ties = (
-            self.clearings + len(external),
-            self.near_ties + len(found.marks),
-        )
+        self.clearings = self.clearings + len(external)
+        self.near_ties = self.near_ties + len(found.marks)
         if self._bank is not None:
             return found.defaulted[:, self._bank]
         if self._defaults is not None:

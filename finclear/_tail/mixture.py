@@ -25,7 +25,9 @@ _LEAST_GAIN = 6.0  # in log-likelihood, beyond the parameters that a further com
 
 def log_ratios(space: Space, means: Array, traits: Array) -> Array:
     """The log density of each component, in columns, over that of the model."""
-    slopes, shift, chance = means.copy(), means[:, space.normal], means[:, space.failing]
+    slopes = means.copy()
+    shift = means[:, space.normal]
+    chance = means[:, space.failing]
     slopes[:, space.failing] = special.logit(chance) - special.logit(space.chances)
     offset = (np.log1p(-chance) - np.log1p(-space.chances)).sum(axis=1) - (shift**2).sum(axis=1) / 2
     if space.heavy:
@@ -57,11 +59,11 @@ class Mixture(NamedTuple):
 
     def log_ratios(self, traits: Array) -> Array:
         """Like `log_ratios`, with the variances."""
-        logs, wide = (
-            log_ratios(self.space, self.means, traits),
-            np.flatnonzero((self.variances > 1).any(axis=0)),
-        )
-        normals, means, variances = traits[:, wide], self.means[:, wide], self.variances[:, wide]
+        logs = log_ratios(self.space, self.means, traits)
+        wide = np.flatnonzero((self.variances > 1).any(axis=0))
+        normals = traits[:, wide]
+        means = self.means[:, wide]
+        variances = self.variances[:, wide]
         half = (1 - 1 / variances) / 2
         logs += normals**2 @ half.T - normals @ (2 * half * means).T
         return np.asarray(logs + (half * means**2 - np.log(variances) / 2).sum(axis=1))
@@ -81,12 +83,10 @@ class Sample:
     """Weighted traits, which are worth `size` independent ones."""
 
     def __init__(self, space: Space, traits: Array, weights: Array, size: float) -> None:
-        self.space, self.traits, self.weights, self.size = (
-            space,
-            traits,
-            weights / weights.sum(),
-            size,
-        )
+        self.space = space
+        self.traits = traits
+        self.weights = weights / weights.sum()
+        self.size = size
 
     @cached_property
     def _squares(self) -> Array:
@@ -97,7 +97,8 @@ class Sample:
         space, mass = self.space, belongs * self.weights[:, None]
         mass = mass[:, mass.sum(axis=0) * self.size > min(1, self.size / 100)]
         shares = mass.sum(axis=0)
-        means, counts = mass.T @ self.traits / shares[:, None], (shares * self.size)[:, None]
+        means = mass.T @ self.traits / shares[:, None]
+        counts = (shares * self.size)[:, None]
         shift = means[:, space.normal]
         variances = mass.T @ self._squares / shares[:, None] - shift**2
         wide = (variances - 1) * np.sqrt(counts / 2) > _SIGNIFICANT
@@ -144,7 +145,8 @@ class Sample:
         sharp = off[worst] * (abs(off[worst]) >= 0.8 * abs(off[worst]).max())
         for moved in (off @ widest > 0.5, off @ sharp > 0.6 * sharp @ sharp):
             yield self.components(np.column_stack([belongs * ~moved[:, None], moved]))
-        point, usual = self.traits[worst], mixture.shares @ mixture.means
+        point = self.traits[worst]
+        usual = mixture.shares @ mixture.means
         mean = usual.copy()
         mean[self.space.normal] = np.where(abs(point) > _UNUSUAL, point, 0)[self.space.normal]
         yield mixture.with_more(mean[None], 0.1)
@@ -155,7 +157,8 @@ def fit(problem: Sample, start: Mixture | None) -> Mixture:
     traits, size = problem.traits, problem.size
     fitness, best = problem.refine(start or problem.components(np.ones((len(traits), 1))))
     # Chances of failure fit "any few of many" as they are, so they need little splitting.
-    failures, most = 0, _MOST_COMPONENTS if problem.space.normal.stop else _MOST_FOR_FAILURES
+    failures = 0
+    most = _MOST_COMPONENTS if problem.space.normal.stop else _MOST_FOR_FAILURES
     for _ in range(2 * _MOST_COMPONENTS):
         if failures >= _PATIENCE + min(best.shares.size // 2, 3) or best.shares.size >= most:
             break

@@ -72,11 +72,10 @@ class _Sums:
     largest: float = 0.0
 
     def add(self, weights: Array) -> None:
-        self.count, self.total = self.count + weights.size, self.total + weights.sum()
-        self.squares, self.largest = (
-            self.squares + weights @ weights,
-            max(self.largest, weights.max()),
-        )
+        self.count = self.count + weights.size
+        self.total = self.total + weights.sum()
+        self.squares = self.squares + weights @ weights
+        self.largest = max(self.largest, weights.max())
 
     @property
     def error(self) -> float:
@@ -234,14 +233,10 @@ def tail_probability(
     ('7e-08', True)
     """
     terms, threads = terms_of(net), thread_count(threads)
-    event, rows = (
-        Event(terms, state, defaults, shortfall, bank, threads),
-        own_scenarios(terms, shocks),
-    )
-    goal, most = (
-        float(one_number(relative_error, "relative_error", low=1e-6, high=1).floats),
-        whole(max_clearings, "max_clearings", 10),
-    )
+    event = Event(terms, state, defaults, shortfall, bank, threads)
+    rows = own_scenarios(terms, shocks)
+    goal = float(one_number(relative_error, "relative_error", low=1e-6, high=1).floats)
+    most = whole(max_clearings, "max_clearings", 10)
     seed = whole(secrets.randbits(48) if seed is None else seed, "seed")
     job = Job(
         terms,
@@ -268,8 +263,12 @@ def tail_probability(
                 "These shocks cannot be tilted, so sampling was plain.",
             )
     result = TailEstimate(found.value, found.error)
-    result.clearings, result.near_ties, result.seed = event.clearings, event.near_ties, seed
-    result.reached, result.notes, result.scenario = found.reached, found.notes, None
+    result.clearings = event.clearings
+    result.near_ties = event.near_ties
+    result.seed = seed
+    result.reached = found.reached
+    result.notes = found.notes
+    result.scenario = None
     if found.typical is not None:
         result.scenario = Scenario(
             loss=terms.external() - found.typical, name="a typical scenario of the event"

@@ -39,7 +39,8 @@ class Scatter(NamedTuple):
 
 def _fit_scatter(sample: Sample) -> Scatter:
     space, traits, weights = sample.space, sample.traits, sample.weights
-    everyone, count = np.ones((len(traits), 1)), max(space.normal.stop, 1)
+    everyone = np.ones((len(traits), 1))
+    count = max(space.normal.stop, 1)
     mean = sample.components(everyone).means
     shift = mean[0, space.normal].copy()
     small = abs(shift) < 1.2  # such a mean may come from jumps alone
@@ -48,7 +49,8 @@ def _fit_scatter(sample: Sample) -> Scatter:
     scatter = Scatter(space, mean, np.clip(small * shift / _JUMP, least, 0.5), _JUMP)
     for _ in range(_EM_STEPS if space.normal.stop else 0):
         jumped = (odds := scatter.odds(traits)) / (1 + odds)
-        chances, off = weights @ jumped, traits[:, space.normal] - scatter.mean[:, space.normal]
+        chances = weights @ jumped
+        off = traits[:, space.normal] - scatter.mean[:, space.normal]
         jump = float(np.clip(weights @ (jumped * off).sum(axis=1) / chances.sum(), -8, -1.5))
         rest = traits.copy()
         rest[:, space.normal] -= jump * jumped
@@ -82,7 +84,8 @@ class Proposal(NamedTuple):
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Traits."""
         space, shares = self.mixture.space, self._shares()
-        picked, normals = rng.choice(shares.size, count, p=shares), space.normal.stop
+        picked = rng.choice(shares.size, count, p=shares)
+        normals = space.normal.stop
         traits = np.vstack([self.mixture.means, space.usual, self.scatter.mean])[picked]
         spreads = np.sqrt(np.vstack([self.mixture.variances, np.ones((2, normals))]))
         traits[:, space.normal] += spreads[picked] * rng.standard_normal((count, normals))

@@ -40,7 +40,9 @@ class _Search:
             if len(kept) + holds.sum() >= _LEFT:
                 high, open_ = guess, open_[holds]
             else:
-                low, kept, open_ = guess, np.vstack([kept, open_[holds]]), open_[~holds]
+                low = guess
+                kept = np.vstack([kept, open_[holds]])
+                open_ = open_[~holds]
             if high == 0 or len(kept) + len(open_) <= 1.2 * _LEFT:
                 break
             guess = min((low + high) / 2, 2 * low + 1) if low >= 0 else max(high - 1, 0.0)
@@ -81,7 +83,8 @@ def lone_causes(event: Event, space: Space, chance: float, base: Array) -> Array
     The boost favours causes in which many banks take part, so the search can lose these. All but
     the normals are as in `base`.
     """
-    reach, found = _BEYOND - special.ndtri(np.clip(chance, 1e-300, 0.5)), []
+    reach = _BEYOND - special.ndtri(np.clip(chance, 1e-300, 0.5))
+    found = []
     banks = np.flatnonzero(space.law.volatility)
 
     def at(rays: Array, radii: Array) -> Array:

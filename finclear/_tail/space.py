@@ -27,7 +27,8 @@ class Space:
         self._risky = np.flatnonzero((law.probability > 0) & (law.probability < 1) & (law.loss > 0))
         count = len(self._common) + self._noisy.size
         self.chances = law.probability[self._risky]
-        self.normal, self.failing = slice(count), slice(count, count + self._risky.size)
+        self.normal = slice(count)
+        self.failing = slice(count, count + self._risky.size)
         self.heavy = bool(np.isfinite(law.freedom) and count)
         self.size = self.failing.stop + self.heavy
         self._certain = 1 - law.loss * (law.probability == 1)

@@ -20,13 +20,15 @@ class Trainer:
     def __init__(self, event: Event, space: Space, found: Array, rng: np.random.Generator) -> None:
         self._event, self._space, self._rng = event, space, rng
         # Copies of one point are alike for a long time, so they count for less.
-        self._traits, self._weights = found, np.full(len(found), 1 / _COPIES)
+        self._traits = found
+        self._weights = np.full(len(found), 1 / _COPIES)
         self.proposal = propose(Sample(space, found, self._weights, self._weights.sum()))
 
     def draw(self, count: int, proposal: Proposal | None = None) -> tuple[Array, Array]:
         """Traits, and their weights, which are zero outside the event."""
         proposal = proposal or self.proposal
-        traits, weights = proposal.draw(self._rng, count), np.zeros(count)
+        traits = proposal.draw(self._rng, count)
+        weights = np.zeros(count)
         occurs = self._event.follows(self._space.factors(traits))
         weights[occurs] = proposal.weights(proposal.log_parts(traits[occurs]))
         return traits, weights
@@ -69,7 +71,8 @@ class Trainer:
     def typical(self) -> Array:
         """External assets in the middle of the likeliest cause, moved outwards until the event
         occurs."""
-        space, cause = self._space, self.proposal.mixture.log_parts(self._traits).argmax(axis=1)
+        space = self._space
+        cause = self.proposal.mixture.log_parts(self._traits).argmax(axis=1)
         mine = cause == np.bincount(cause, self._weights).argmax()
         traits, weights = self._traits[mine], self._weights[mine]
         density = (
