@@ -28,7 +28,10 @@ from .._model.terms import Terms
 # These steer the sweeps and prove nothing: `bounds.judge` checks each answer afresh.
 _COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
 _PUSHED_COARSE_GOAL = 1e-4  # without a contraction, money going round magnifies that lag
-_USUAL_SLOPE, _LOOSEST = 5, 20  # beyond this slope, goals are looser, by up to this factor
+_PUSHED_FINE_GOAL = PROVED / 4  # a looser one is still proved, but leaves residuals above 1e-10
+# Up to so many claims, sweeps cost little, and go on to this share of that goal. Where money goes
+# round with little leak, the error is many times the last step.
+_FEW_CLAIMS, _FEW_CLAIMS_SHARE = 64, 0.01
 _CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in a scenario
 _GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
 _NUDGE_SHARE = 0.1  # of the allowed error, by which a push first passes the iterate
@@ -206,9 +209,7 @@ class Planner:
         else:
             # The iterate lags by one `rounding`, so a push must clear that as well as its own.
             gain, noise = np.zeros(self._banks), 2 * rounding
-            # The largest steps are those of narrow segments, where they move little money.
-            steep = np.quantile(slope * self._size[self._owner], 0.99)
-            goal = PROVED / 4 * np.clip(steep / _USUAL_SLOPE, 1, _LOOSEST)
+            goal = _PUSHED_FINE_GOAL * (_FEW_CLAIMS_SHARE if self._held.sum() <= _FEW_CLAIMS else 1)
             reach = allowed.copy()  # a nudge must not move a narrow segment's share too far
             np.minimum.at(reach, self._owner[inside > 0], PROVED / slope[inside > 0])
             nudge = np.maximum(_NUDGE_SHARE * reach, 2 * noise)
