@@ -15,6 +15,9 @@ from .claims import MOST_CLAIMS, ClaimList, rank_mark
 from .rows import SummedRows
 
 _BYTES_A_CLAIM = 40  # its two banks and its amount, and the copies that making them takes
+# NumPy halves a sum down to blocks of 128, where a term meets at most 25 additions. `receipts`
+# then has four more roundings.
+_PAIRWISE_DEPTH = 29
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,12 @@ class FactoredClaims:
     def summed(self) -> "FactoredClaims":
         """Factors give their own sums."""
         return self
+
+    @property
+    def depth(self) -> float:
+        """The most roundings that one payment passes through in a bank's `receipts`."""
+        # A bank's own term is at most half of the sum, so taking it out can double the error.
+        return 2 * (_PAIRWISE_DEPTH + np.log2(self.owes.size))
 
     def receipts(self, share: Array) -> Array:
         """What each bank receives if each pays its `share`, with or without a scenario axis."""

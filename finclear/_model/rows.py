@@ -20,6 +20,11 @@ class SummedRows(NamedTuple):
     owed: Array
     due: Array
 
+    @property
+    def depth(self) -> Array:
+        """The most roundings that one payment passes through in a bank's `receipts`."""
+        return self.rows.held + 1.0
+
     def receipts(self, share: Array) -> Array:
         """What each bank receives if each pays its `share`, with or without a scenario axis."""
         start, creditor, amount, _ = self.rows

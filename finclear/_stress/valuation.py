@@ -23,7 +23,9 @@ from .._solve.brackets import enclose
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROUNDING = 16 * ROUNDOFF  # of a bank's size: the sums that make up its equity
+# Besides those of its receipts, an equity has the roundings of its external assets and its debts,
+# as given, summed and subtracted. The rest are for the model's own arithmetic.
+_OTHER_ROUNDINGS = 16
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,8 +76,7 @@ class _Models:
     volatility: Array
 
     def _below(self, strike: Array, shift: float = 0) -> Array:
-        """N(d - shift * s): for a shift of 0, the chance that external assets end below
-        `strike`."""
+        """N(d - shift * s); with no shift, the chance that external assets end below `strike`."""
         from scipy.special import ndtr
 
         spread = self.volatility
@@ -190,11 +191,13 @@ def value(
     if sums is None:
         raise InputError("the claims are too large to add up")
 
+    margin = ROUNDOFF * (sums.depth * books.due + _OTHER_ROUNDINGS * size)
+
     def equity_at(values: Array) -> Array:
         return np.asarray(external + sums.receipts(values) - books.debts)
 
     def image(_: Array, values: Array, side: int) -> Array:
-        return np.asarray(worth(equity_at(values[0]) + side * _ROUNDING * size)[None])
+        return np.asarray(worth(equity_at(values[0]) + side * margin)[None])
 
     ends = np.zeros((1, external.size)), np.ones((1, external.size))
     (near,), (far,) = enclose(image, *ends, state == "least")

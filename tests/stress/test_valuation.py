@@ -68,3 +68,19 @@ def test_capital_and_claims_are_enough(tmp_path):
     assert data["greatest"]["claim_value"] == pytest.approx([0.5, 0.25])
     assert "only capital" in run(*words, "merton", "--volatility", 0.1, code=2).stderr
     assert "--volatility" in run(*words, "furfine", "--volatility", 0.1, code=2).stderr
+
+
+def test_receipts_that_all_round_up_do_not_hide_a_default():
+    # Each small claim rounds the first bank's receipts up by nearly half a unit in the last place.
+    count, small = 40_000, 0.51 * 2.0**-52
+    amounts = np.r_[1, np.full(count, small)]
+    owed = 1 + count * small + 2e-12
+    net = fc.Network.from_edges(
+        np.arange(1, count + 2),
+        np.zeros(count + 1, int),
+        amounts,
+        external_assets=np.r_[0, 2 * amounts],
+        external_liabilities=np.r_[owed, 0 * amounts],
+    )
+    found = fc.value(net, "greatest", model="furfine")
+    assert found.claim_value[0] == 0 or found.near_tie[0]
