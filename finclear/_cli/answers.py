@@ -66,9 +66,8 @@ def _cleared(found: Explanation, shock: Shock) -> Answer:
         shown.append(pd.DataFrame(prices, pd.Index(markets, name="market")))
     if tied := found.banks.index[found.banks["near_tie"]].tolist():
         names = ", ".join(map(str, tied[:10])) + (", ..." if tied[10:] else "")
-        shown.append(
-            f"Near a tie: {names}. Rounding could decide these; in Python, use exact=True."
-        )
+        remedy = "" if markets else "; in Python, use exact=True"
+        shown.append(f"Near a tie: {names}. Rounding could decide these{remedy}.")
     data: dict[str, Any] = {}
     for result in (found.least, found.greatest):
         table = result.to_frame()

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.banks import Banks, is_labelled
 from .._base.checks import LARGEST, as_array, one_number, one_of
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.exact import Numbers
 from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES
 from .._base.spelling import argument
@@ -108,6 +108,11 @@ class Terms:
             named = values.shape == found.shape
         banks = self.banks if named else Banks(self.banks.named(real))
         given = banks.numbers(values, name, default, low=low, high=high).floats
+        if named and is_labelled(values) and given[self.rest_of_world] != 0:
+            warn(
+                f"{argument(name)}{self.banks.of(self.rest_of_world)} was not used: that bank "
+                "only balances the totals. It is never shocked, and never fails."
+            )
         found[real] = given[real] if named else given
         return found
 

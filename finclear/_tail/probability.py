@@ -171,7 +171,7 @@ def _of_model(event: Event, job: Job, goal: float, most: int) -> _Found:
 def _chunks(job: Job, rows: Array | None) -> Iterator[Array]:
     for first in range(0, job.scenarios, job.chunk):
         chunk = job.draw(first) if rows is None else np.asarray(rows[first : first + job.chunk])
-        if first == 0 and not isinstance(job.shocks, ShockModel):
+        if first == 0 and rows is not None:
             warn_of_shares(job.terms, chunk)
         yield chunk
 

@@ -222,3 +222,16 @@ def test_every_subcommand_takes_a_scenario_and_a_unit(command, tmp_path):
         in run(command, *FILES, "--loss", "capital=50%", "--unit", "EUR bn", "--out", out).stdout
     )
     assert set(pd.read_csv(out)["unit"]) == {"EUR bn"}
+
+
+def test_a_loss_for_the_rest_of_the_world_is_not_dropped_in_silence():
+    net = fc.Network.from_balance_sheets(
+        total_assets=[10, 10],
+        capital=2,
+        interbank_assets=1,
+        interbank_liabilities=2,
+        balance="rest-of-world",
+    )
+    with pytest.warns(fc.InputWarning, match="loss.*was not used"):
+        found = fc.explain(net, shock=fc.Scenario(loss=dict.fromkeys(net.labels, 0.5)))
+    assert found.banks["direct_loss"].tolist() == [0.5, 0.5, 0]
