@@ -14,6 +14,25 @@ from .._base.spelling import argument
 from .._base.types import Array
 
 _ALL = Fraction(1) - Fraction(1, 10**12)  # floats that add up to this much were meant to make 1
+# LU fills in on a large web of stakes. Iteration comes to rest in floats within this many steps,
+# unless banks own over 98% of each other.
+_MOST_DIRECT, _ITERATIONS = 300, 2000
+
+
+def _solve_equity(matrix: Any, capital: Array, floor: Array) -> Array:
+    """`Shareholdings.equity` by LU. More banks rise above their floors each time, so this ends."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    equity = floor.copy()
+    above = np.zeros(floor.size, bool)
+    while (rising := ~above & (capital + matrix @ equity > floor)).any():
+        above |= rising
+        free = np.flatnonzero(above)
+        known = (capital + matrix @ np.where(above, 0, floor))[free]
+        system = sparse.eye_array(free.size) - matrix[free][:, free]
+        equity[free] = np.maximum(spsolve(sparse.csc_array(system), known), floor[free])
+    return equity
 
 
 class Shareholdings(NamedTuple):
@@ -32,22 +51,14 @@ class Shareholdings(NamedTuple):
         return sparse.csr_array((self.shares.floats, (self.holders, self.issuers)), shape)
 
     def equity(self, capital: Array, floor: Array) -> Array:
-        """The least equity of at least `floor`, and of at least `capital` plus the shares held.
-
-        More banks rise above their floors with each solve, so this ends.
-        """
-        from scipy import sparse
-        from scipy.sparse.linalg import spsolve
-
+        """The least equity of at least `floor`, and of at least `capital` plus the shares held."""
         matrix = self.passed_on()
-        equity = floor.copy()
-        above = np.zeros(floor.size, bool)
-        while (rising := ~above & (capital + matrix @ equity > floor)).any():
-            free = np.flatnonzero(above := above | rising)
-            known = (capital + matrix @ np.where(above, 0, floor))[free]
-            system = sparse.eye_array(free.size) - matrix[free][:, free]
-            equity[free] = np.maximum(spsolve(sparse.csc_array(system), known), floor[free])
-        return equity
+        equity = floor
+        for _ in range(_ITERATIONS if floor.size > _MOST_DIRECT else 0):
+            before, equity = equity, np.maximum(capital + matrix @ equity, equity)
+            if np.array_equal(before, equity):
+                return np.asarray(equity)
+        return _solve_equity(matrix, capital, floor)
 
     def value(self, capital: Array, floor: Array) -> Array:
         """The value of the shares that each bank holds, at that `equity`."""
@@ -72,9 +83,8 @@ def check_shareholdings(banks: Banks, rows: Any) -> Shareholdings | None:
     """`rows` of (issuer, holder, share); None if no share is positive."""
     name = argument("shareholdings")
     try:
-        issuing, holding, given = (
-            zip(*rows, strict=True) if len(rows := list(rows)) else ((), (), ())
-        )
+        rows = list(rows)
+        issuing, holding, given = zip(*rows, strict=True) if rows else ((), (), ())
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be rows of (issuer, holder, share), a table or a file"

@@ -11,18 +11,21 @@ from .._base.arrays import first_true
 from .._base.errors import InputError
 from .._base.exact import rational, rationals, zeros
 from .._base.fields import RULES
+from .._base.machine import check_memory
 from .._base.types import Array
 from .._kernels import layout, segments
 from .._kernels.books import Books
 from .._kernels.equations import FLOATS, Tolerances
 from .._kernels.jit import quickest
 from .._kernels.segments import AWARDS, LOSSES, PROPORTIONAL, Segments
+from .forms import FactoredClaims
 from .ownership import Shareholdings
 from .rules import increments
 from .terms import TABLE, Terms
 
 _TALMUD = RULES.index("talmud")
 _SHARING = np.array([PROPORTIONAL, AWARDS, LOSSES, AWARDS, PROPORTIONAL], np.int8)
+_BYTES_A_PIECE = 90  # with its claim and its place in a plan; making them takes twice that
 
 
 @dataclass
@@ -101,8 +104,20 @@ def _join(parts: list[_Pieces]) -> _Pieces:
     return _Pieces(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
+def _check_room(terms: Terms) -> None:
+    """Refuse to list more estimated claims than can then be cleared."""
+    if isinstance(terms.claims, FactoredClaims):
+        check_memory(
+            _BYTES_A_PIECE * terms.claims.count,
+            f"{terms.claims.count:,} estimated claims",
+            "shareholdings, rules other than proportional, exact arithmetic and the paper's "
+            "methods need each of them, so give the claims, or estimate fewer links",
+        )
+
+
 def _pieces(terms: Terms, exact: bool) -> _Pieces:
     """Every positive debt as pieces that are shared out by rank."""
+    _check_room(terms)
     claims = terms.claims.listed
     n, m = len(terms.banks), claims.count
     debtor = np.concatenate([claims.debtors, np.arange(n)], dtype=np.int32, casting="unsafe")

@@ -4,25 +4,31 @@ from typing import cast
 
 import numpy as np
 
+from .._base.arrays import frozen
 from .._base.errors import InputError
 from .._base.fields import CURVES
 from .._base.types import Array
 from .._kernels.equations import FLOATS
 from .._kernels.finite import Settled
-from .._kernels.fire_lanes import GROUP, Market, Sales, Sold
-from .._kernels.lanes import Plan
+from .._kernels.fire_lanes import GROUP, Market, Sales, Sold, clear_with_sales
+from .._kernels.jit import compiled
+from .._kernels.lanes import Plan, Work
 from .._kernels.margins import deficit_noise
 from .._kernels.vector import DOUBLES
 from .._model.fire_sales import Markets
 from .._model.pro_rata import factored_form
+from .._model.segment_form import most_external
 from .._model.terms import Terms
-from .._model.totals import batch_form, books_of, income
+from .._model.totals import batch_form, books_of, effort_of, income
 from .brackets import enclose
 from .finite import settle_scenarios
 from .plan import planner_of
 from .pool import settle_pool
 from .solution import Solution
-from .work import aligned_zeros
+from .work import aligned_zeros, work_arrays
+
+_MOST_FACTORED = 300  # banks, up to which the matrix of an estimated network is next to nothing
+_VECTORS_FROM = 5000  # banks and claims; for fewer, one scenario is not worth compiling the sweeps
 
 
 def _refuse_exact(values: Array) -> None:
@@ -81,26 +87,8 @@ def settle_with_sales(
     if callable(markets.curve) and not (found.near_tie | marks).any():
         markets.check_falling(*((following, near) if state == "least" else (near, following)))
     residual = np.maximum(found.residual, abs(following - near).max(axis=1))
-    return Sold(
-        found.assets, residual, near, fractions
-    ), marks | found.near_tie | other.near_tie | apart
-
-
-def solve_with_sales(
-    terms: Terms, state: str, external: Array, spared: Array | None = None
-) -> Solution:
-    """One scenario."""
-    _refuse_exact(external)
-    (assets, residual, prices, sold), marks = settle_with_sales(
-        terms, state, external[None], spared
-    )
-    form = batch_form(terms)
-    return Solution(
-        terms, form, state, assets[0], marks[0], residual[0], external, prices[0], sold[0]
-    )
-
-
-_MOST_FACTORED = 300  # banks, up to which the matrix of an estimated network is next to nothing
+    marks |= found.near_tie | other.near_tie | apart
+    return Sold(found.assets, residual, near, fractions), marks
 
 
 def sales_plan(terms: Terms, state: str) -> tuple[Plan, Market] | None:
@@ -127,7 +115,7 @@ def sales_plan(terms: Terms, state: str) -> tuple[Plan, Market] | None:
     return terms.cached(("sales plan", state), build)
 
 
-def sales_work(market: Market) -> Sales:
+def _sales_work(market: Market) -> Sales:
     """Work arrays for one thread."""
     banks, markets = market.held.size, market.impact.size
     return Sales(
@@ -146,3 +134,51 @@ def prices_behind(terms: Terms, assets: Array) -> tuple[Array, Array]:
     fractions = markets.fractions(form.books, assets, np.maximum(assets - unmarketable, 0))
     fractions = np.where(form.books.covers(assets), fractions, 1)
     return markets.prices((fractions * markets.scale(external)) @ markets.holdings), fractions
+
+
+def empty_sales(terms: Terms, assets: Array, residual: Array) -> Sold:
+    """`assets` and `residual`, with room for prices and sales if the network has markets."""
+    count, banks = assets.shape
+    widths = (len(terms.markets.names), banks) if terms.markets else (0, 0)
+    return Sold(assets, residual, *(np.empty((count, width)) for width in widths))
+
+
+def sweep_sales(
+    terms: Terms,
+    planned: tuple[Plan, Market],
+    external: Array,
+    blocks: Array,
+    taken: Array,
+    out: Sold,
+) -> None:
+    """One thread's part of `clear_with_sales`."""
+    plan, market = planned
+    with work_arrays(plan, terms.cached("sales work", list[Work])) as work:
+        run = compiled(clear_with_sales)
+        run(plan, work, market, _sales_work(market), external, blocks, taken, out)
+
+
+def _by_sweeps(terms: Terms, state: str, external: Array) -> Sold | None:
+    """One row in every lane, if the network is large and vector sweeps can prove it."""
+    if effort_of(terms) < _VECTORS_FROM or (planned := sales_plan(terms, state)) is None:
+        return None
+    out = empty_sales(terms, np.empty(external.shape), np.full(1, -1.0))
+    blocks = np.zeros((1, DOUBLES), np.int64)
+    sweep_sales(terms, planned, frozen(external.copy()), blocks, np.zeros(1, np.int64), out)
+    roomy = not terms.shareholdings or (external <= most_external(terms, 0)).all()
+    return out if roomy and out.residual[0] >= 0 else None
+
+
+def solve_with_sales(
+    terms: Terms, state: str, external: Array, spared: Array | None = None
+) -> Solution:
+    """One scenario."""
+    _refuse_exact(external)
+    row = external[None]
+    marks = np.zeros(row.shape, bool)
+    out = _by_sweeps(terms, state, row) if spared is None else None
+    if out is None:
+        out, marks = settle_with_sales(terms, state, row, spared)
+    assets, residual, prices, sold = (part[0] for part in out)
+    form = batch_form(terms)
+    return Solution(terms, form, state, assets, marks[0], residual, external, prices, sold)

@@ -10,7 +10,7 @@ from .._base.checks import LARGEST, as_floats, check_range
 from .._base.threads import Team
 from .._base.types import Array
 from .._kernels.blocks import clear_blocks
-from .._kernels.fire_lanes import Sold, clear_with_sales
+from .._kernels.fire_lanes import Sold
 from .._kernels.jit import compiled
 from .._kernels.lanes import Plan, Work, rank_scenarios
 from .._kernels.vector import DOUBLES, SINGLES
@@ -19,7 +19,7 @@ from .._model.segment_form import most_external, segment_form
 from .._model.terms import Terms
 from .._model.totals import effort_of
 from .finite import settle_scenarios
-from .fire_sales import sales_plan, sales_work, settle_with_sales
+from .fire_sales import empty_sales, sales_plan, settle_with_sales, sweep_sales
 from .plan import plan_for
 from .pool import PoolPlan, pool_plan
 from .single import solve_one
@@ -109,18 +109,12 @@ class Window:
         return plan
 
     def _sweep_sales(self, state: str, out: Sold) -> None:
-        if len(out.assets) < FEWEST or (planned := sales_plan(self._terms, state)) is None:
+        terms = self._terms
+        if len(out.assets) < FEWEST or (planned := sales_plan(terms, state)) is None:
             return
-        (plan, market), taken = planned, np.zeros(1, np.int64)
         blocks = self._blocks.reshape(-1, DOUBLES)
-        spare = self._terms.cached("sales work", list[Work])
-
-        def sweep_blocks(*_: int) -> None:
-            with work_arrays(plan, spare) as work:
-                run = compiled(clear_with_sales)
-                run(plan, work, market, sales_work(market), self.external, blocks, taken, out)
-
-        self._team.run(sweep_blocks)
+        taken = np.zeros(1, np.int64)
+        self._team.run(lambda *_: sweep_sales(terms, planned, self.external, blocks, taken, out))
 
     def _settle(self, state: str, some: Array, out: Sold) -> Array:
         """Clear `some` scenarios by a finite method, and return their near ties."""
@@ -164,10 +158,9 @@ class Window:
 
     def _clear(self, state: str, assets: Array, residual: Array) -> tuple[Cleared, bool]:
         """Also say whether a proof of this state is one of its uniqueness."""
-        markets, plan = self._terms.markets, None
-        widths = (len(markets.names), assets.shape[1]) if markets else (0, 0)
-        out = Sold(assets, residual, *(np.empty((len(assets), width)) for width in widths))
-        if markets:
+        out = empty_sales(self._terms, assets, residual)
+        plan = None
+        if self._terms.markets:
             self._sweep_sales(state, out)
         else:
             sweep = self._sweep_lanes if self._factored is None else self._sweep_pools

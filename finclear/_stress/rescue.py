@@ -22,7 +22,9 @@ from . import rescue_bound
 from .thresholds import threshold_of
 
 _TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
-_POOL_PASSES = 256  # a trial sits on many cliffs, so factors are cleared by their finite method
+# A trial sits on many cliffs, so it goes to a finite method. That takes so many times the work:
+_POOL_PASSES, _SALES_PASSES, _SHARES_PASSES = 256, 64, 16
+_TRIALS, _TRIALS_WITH_SALES = 3000, 300  # at most, however small the network is
 _BISECTIONS = 44
 _CUSHION_GROWTH = 4  # for a bank that is still on a tie, as it can be behind a slow leak
 
@@ -116,7 +118,10 @@ def _top_up(goal: _Goal, external: Array) -> Array:
 
 
 def _effort(terms: Terms) -> int:
-    return effort_of(terms) * (_POOL_PASSES if factored_form(terms) else 1)
+    passes = _POOL_PASSES if factored_form(terms) else 1
+    passes *= _SALES_PASSES if terms.markets else 1
+    passes *= _SHARES_PASSES if terms.shareholdings else 1
+    return effort_of(terms) * passes
 
 
 def _unblock(goal: _Goal, stuck: Solution) -> Array:
@@ -124,9 +129,8 @@ def _unblock(goal: _Goal, stuck: Solution) -> Array:
     extra = np.zeros(stuck.assets.size)
     result = stuck
     cushion = goal.cushion()
-    parts = int(
-        np.clip(_TRIM_WORK // _effort(stuck.terms) // 2, 2, 100)
-    )  # fewer steps if they are dear
+    # A step helps one part in so many of the banks, and a larger part if clearing is dear.
+    parts = int(np.clip(_TRIM_WORK // _effort(stuck.terms) // 2, 2, 100))
     while (failed := goal.unsafe(result)).size:
         gaps = goal.gaps(result)
         cheapest = failed[np.argsort(gaps[failed])[: 1 + failed.size // parts]]
@@ -140,7 +144,7 @@ def _unblock(goal: _Goal, stuck: Solution) -> Array:
 def _trim(goal: _Goal, stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     terms, extra = stuck.terms, extra.copy()
-    budget = min(300 if terms.markets else 3000, _TRIM_WORK // _effort(terms))
+    budget = min(_TRIALS_WITH_SALES if terms.markets else _TRIALS, _TRIM_WORK // _effort(terms))
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget

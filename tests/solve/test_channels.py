@@ -6,8 +6,21 @@ import numpy as np
 import pytest
 
 import finclear as fc
+from benchmarks import workloads
+from benchmarks.common import from_sheets
+from benchmarks.common import network as from_workload
+from finclear._base import machine
+from finclear._solve import fire_sales
 
-from ..support import STATES, cases, floats, fractions, from_case, random_network, swept
+from ..support import (
+    STATES,
+    cases,
+    floats,
+    fractions,
+    from_case,
+    random_network,
+    swept,
+)
 
 
 def with_channels(case):
@@ -254,3 +267,40 @@ def test_what_is_not_defined_with_a_channel_refuses_it(call):
     for name, value in channels.items():
         with pytest.raises(fc.InputError, match=name):
             call(PAIR.replace(**{name: value}))
+
+
+def test_shares_among_too_many_estimated_claims_are_refused_before_they_are_listed(monkeypatch):
+    monkeypatch.setattr(machine, "memory_limit", lambda: 2**28)
+    net = from_sheets(workloads.balance_sheets(2000))
+    with pytest.raises(fc.InputError, match=r"3,998,000 estimated claims.*shareholdings"):
+        fc.clear(net.replace(shareholdings=[(0, 1, 0.1)]), "greatest")
+
+
+@pytest.mark.parametrize("owned", [0.3, 0.9999])
+def test_equity_in_a_large_ring_of_owners(owned):
+    banks = 400
+    cash = np.random.default_rng(0).uniform(1, 2, banks)
+    net = fc.Network.from_edges([], [], [], external_assets=cash).replace(
+        shareholdings=[(k, (k + 1) % banks, owned) for k in range(banks)]
+    )
+    want = np.linalg.solve(np.eye(banks) - owned * np.roll(np.eye(banks), 1, axis=0), cash)
+    assert net.total_assets == pytest.approx(want, rel=1e-10)
+    assert fc.clear(net, "least").assets == pytest.approx(want, rel=1e-9)
+
+
+@pytest.mark.parametrize("state", STATES)
+def test_one_large_scenario_with_fire_sales_agrees_with_the_finite_method(state, monkeypatch):
+    work = workloads.banking_system(600, 10, recovery=0.9)
+    holdings = 0.2 * work.external_assets[:, None]
+    sales = fc.FireSales(holdings, impact=0.1 / holdings.sum())
+    net = from_workload(work).replace(fire_sales=sales)
+    cash = workloads.shocked_assets(work, 1, volatility=0.04)[0]
+    with monkeypatch.context() as patched:
+        patched.delattr(fire_sales, "settle_with_sales")
+        quick = fc.clear(net, state, cash)
+    monkeypatch.setattr(fire_sales, "_VECTORS_FROM", np.inf)
+    finite = fc.clear(net, state, cash)
+    assert finite.prices[0] < 0.999 and not finite.near_tie.any()
+    assert quick.prices == pytest.approx(finite.prices, rel=1e-9)
+    assert quick.sold == pytest.approx(finite.sold, abs=1e-9)
+    assert close(net, quick.assets, finite.assets)
