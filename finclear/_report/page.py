@@ -20,28 +20,33 @@ from .._present.progress import track
 from .._present.text import percent
 from .._shocks.models import LogNormal
 from .._stress.thresholds import threshold_of
-from .sections import Sections
+from . import assumptions, outcome, outlook, remedies
+from .study import Study
 from .tables import SHOWN
 
 MOST_BANKS = 10_000  # the ranking clears the network once for each bank
-
-
-_PARTS = (
-    "summary",
-    "casualties",
-    "drivers",
-    "doubts",
-    "cliffs",
-    "systemic",
-    "rescues",
-    "assumptions",
-)
 
 
 def check_size(net: Network) -> None:
     """Refuse a network that is too large for a report, before any work is done."""
     if not 0 < (n := net.n_banks) <= MOST_BANKS:
         raise InputError(f"a report is for 1 to {MOST_BANKS:,} banks; the network has {n:,}")
+
+
+def _sections(study: Study, run: Simulation) -> dict[str, Any]:
+    """The values of each section, by its name in the template."""
+    makers: dict[str, Callable[[Study], Any]] = {
+        "summary": outcome.summary,
+        "casualties": outcome.casualties,
+        "drivers": outcome.drivers,
+        "doubts": assumptions.doubts,
+        "cliffs": outlook.cliffs,
+        "systemic": remedies.systemic,
+        "rescues": remedies.rescues,
+        "assumptions": assumptions.assumptions,
+        "odds": functools.partial(outlook.odds, run=run),
+    }
+    return {name: makers[name](study) for name in track(list(makers), "Writing the report")}
 
 
 def report(
@@ -85,15 +90,12 @@ def report(
     check_writable(path)
     terms = terms_of(net)
     check_size(net)
-    sections = Sections(net, shock, threshold_of(terms, threshold))
+    study = Study(net, shock, threshold_of(terms, threshold))
     if simulation is None:
         model = LogNormal(volatility=0.02, correlation=0.5)
         simulation = simulate(net, model, scenarios=10_000, seed=0)
     elif not (isinstance(simulation, Simulation) and is_run_of(simulation, net)):
         raise InputError("simulation must be the result of simulate on this network")
-    parts: dict[str, Callable[[], Any]] = {name: getattr(sections, name) for name in _PARTS}
-    parts["odds"] = functools.partial(sections.odds, simulation)
-    values = {name: parts[name]() for name in track(list(parts), "Writing the report")}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters.update(percent=percent, count="{:,}".format)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -105,11 +107,11 @@ def report(
         shown=SHOWN,
         n=net.n_banks,
         sources=terms.sources,
-        line=sections.line,
-        totals=sections.totals,
-        uniform=sections.uniform,
-        ties=sections.found.banks["near_tie"].sum(),
+        line=study.line,
+        totals=study.totals,
+        uniform=study.uniform,
+        ties=study.found.banks["near_tie"].sum(),
         run=simulation,
-        **values,
+        **_sections(study, simulation),
     )
     write_text(path, page)
