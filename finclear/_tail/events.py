@@ -14,8 +14,7 @@ from .._solve.batch import solve_many
 
 
 class Event:
-    """At least so many defaults, such a shortfall, or one bank's default. It counts its
-    clearings."""
+    """So many defaults, such a shortfall, or one bank's default. It counts its clearings."""
 
     def __init__(
         self,
@@ -33,24 +32,21 @@ class Event:
         self._state = one_of(state, "state", STATES)
         self._threads = threads
         self._defaults = None if defaults is None else whole(defaults, "defaults")
-        self._shortfall = (
-            None if shortfall is None else float(one_number(shortfall, "shortfall").floats)
-        )
+        self._shortfall = None if shortfall is None else one_number(shortfall, "shortfall").floats
         self._bank = None if bank is None else terms.banks.place(bank, "bank")
         self.clearings = self.near_ties = 0
 
     def occurs(self, external: Array) -> Array:
         """Whether it does, for each row of external assets."""
         found = solve_many(self.terms, self._state, external, self._threads)
-        self.clearings = self.clearings + len(external)
-        self.near_ties = self.near_ties + len(found.marks)
+        self.clearings += len(external)
+        self.near_ties += len(found.marks)
         if self._bank is not None:
             return found.defaulted[:, self._bank]
         if self._defaults is not None:
             return np.asarray(found.defaulted.sum(axis=1) >= self._defaults)
-        return np.asarray(
-            found.shortfall.sum(axis=1) >= cast(float, self._shortfall) * (1 - FLOATS.tie)
-        )
+        line = cast(Array, self._shortfall) * (1 - FLOATS.tie)
+        return np.asarray(found.shortfall.sum(axis=1) >= line)
 
     def is_trivial(self) -> bool | None:
         """Whether it occurs, if that does not depend on the shocks at all."""
@@ -60,8 +56,5 @@ class Event:
 
     def follows(self, factors: Array) -> Array:
         """Whether it does, for each row of `factors`."""
-        return self.occurs(
-            self.terms.scale_external(
-                np.minimum(factors, LARGEST / max(1, self.terms.external().max(initial=0)))
-            )
-        )
+        most = LARGEST / max(1, self.terms.external().max(initial=0))
+        return self.occurs(self.terms.scale_external(np.minimum(factors, most)))

@@ -14,13 +14,23 @@ from scipy import special
 from .._base.types import Array
 from .space import Space
 
+LEAST_LOG = -60.0  # of a relative density; less is negligible, and underflow is slow
+
+# These steer the fit. They change the estimate's variance, and never its mean.
 _PENALTY = 2.0  # a parameter costs twice Akaike's, as the draws' worth is only a guess
 _SIGNIFICANT = 3.0  # standard errors, from which a shift is taken in full
-_MOST_FOR_FAILURES = 8
-_UNUSUAL = 2.3  # a normal that is further out is taken for part of a cause
+_UNSEEN = 0.3  # of a draw is granted to each failure, in case it was missed
+_SPARED = 0.02  # of a bank's chance of not failing is always left to it
+_WIDER = 1.2  # than the mean of the chi-square, whose large values would weigh most
 _MOST_COMPONENTS, _EM_STEPS, _PATIENCE = 60, 4, 2
+_MOST_FOR_FAILURES = 8  # components; chances of failure fit "any few of many" as they are
 _GAIN_A_DRAW = 0.015  # less than this would hardly lower the variance
 _LEAST_GAIN = 6.0  # in log-likelihood, beyond the parameters that a further component brings
+# Guesses at a further component
+_FAILURE_SCALE = 3.0  # a failure counts like a normal that is so far out
+_POWER_STEPS = 8
+_UNUSUAL = 2.3  # a normal that is further out is taken for part of a cause
+_NEW_SHARE = 0.1
 
 
 def log_ratios(space: Space, means: Array, traits: Array) -> Array:
@@ -37,15 +47,15 @@ def log_ratios(space: Space, means: Array, traits: Array) -> Array:
 
 
 def _memberships(logs: Array) -> Array:
-    """Far components get a trace, since underflow is slow."""
-    odds = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
+    """The chance that each row was drawn from each component."""
+    odds = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), LEAST_LOG))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
 def log_sum(logs: Array) -> Array:
     """The log of each row's sum of exponentials."""
     top = logs.max(axis=1, keepdims=True)
-    return np.asarray(np.log(np.exp(np.maximum(logs - top, -60)).sum(axis=1)) + top[:, 0])
+    return np.asarray(np.log(np.exp(np.maximum(logs - top, LEAST_LOG)).sum(axis=1)) + top[:, 0])
 
 
 class Mixture(NamedTuple):
@@ -92,37 +102,37 @@ class Sample:
     def _squares(self) -> Array:
         return np.asarray(self.traits[:, self.space.normal] ** 2)
 
-    def components(self, belongs: Array) -> Mixture:
-        """The best means for these memberships, shrunk towards the model where they are noise."""
-        space, mass = self.space, belongs * self.weights[:, None]
-        mass = mass[:, mass.sum(axis=0) * self.size > min(1, self.size / 100)]
-        shares = mass.sum(axis=0)
-        means = mass.T @ self.traits / shares[:, None]
-        counts = (shares * self.size)[:, None]
-        shift = means[:, space.normal]
-        variances = mass.T @ self._squares / shares[:, None] - shift**2
+    def _shrunk_normals(self, means: Array, squares: Array, counts: Array) -> tuple[Array, ...]:
+        """The shifts and variances beyond noise, and how many parameters each normal took."""
+        shift = means[:, self.space.normal]
+        variances = squares - shift**2
         wide = (variances - 1) * np.sqrt(counts / 2) > _SIGNIFICANT
-        variances = np.where(wide, variances, 1)
+        # The small shifts of a component are shrunk together, as by James and Stein.
         small = shift**2 * counts < _SIGNIFICANT**2
         signal = np.maximum((shift**2 * small).sum(axis=1, keepdims=True) * counts, 1e-300)
         kept = np.where(small, np.maximum(1 - small.sum(axis=1, keepdims=True) / signal, 0), 1)
-        means[:, space.normal] = shift * kept
-        # A failure that was not seen keeps some chance, and none becomes certain.
+        return shift * kept, np.where(wide, variances, 1), kept + wide
+
+    def components(self, belongs: Array) -> Mixture:
+        """The best means for these memberships, shrunk towards the model where they are noise."""
+        space = self.space
+        mass = belongs * self.weights[:, None]
+        mass = mass[:, mass.sum(axis=0) * self.size > min(1, self.size / 100)]  # drop empty ones
+        shares = mass.sum(axis=0)
+        means = mass.T @ self.traits / shares[:, None]
+        squares = mass.T @ self._squares / shares[:, None]
+        counts = (shares * self.size)[:, None]
+        means[:, space.normal], variances, fitted = self._shrunk_normals(means, squares, counts)
+
         chance = means[:, space.failing]
         seen = (chance * counts > 2) & (chance > 2 * space.chances)
-        unseen = 0.3 / (counts + space.chances.size)
-        means[:, space.failing] = np.minimum(
-            np.maximum(chance, space.chances + unseen), 1 - 0.02 * (1 - space.chances)
-        )
+        lowest = space.chances + _UNSEEN / (counts + space.chances.size)
+        highest = 1 - _SPARED * (1 - space.chances)
+        means[:, space.failing] = np.minimum(np.maximum(chance, lowest), highest)
         if space.heavy:
-            means[:, -1] = np.clip(1.2 * means[:, -1], 1e-200, 1)
-        return Mixture(
-            space,
-            means,
-            variances,
-            shares / shares.sum(),
-            kept.sum() + wide.sum() + seen.sum() + shares.size,
-        )
+            means[:, -1] = np.clip(_WIDER * means[:, -1], 1e-200, 1)
+        parameters = fitted.sum() + seen.sum() + shares.size
+        return Mixture(space, means, variances, shares / shares.sum(), parameters)
 
     def refine(self, mixture: Mixture) -> tuple[float, Mixture]:
         """Some steps of expectation and maximisation, and the likelihood to expect on new data."""
@@ -136,37 +146,34 @@ class Sample:
         logs = mixture.log_parts(self.traits)
         belongs = _memberships(logs)
         off = self.traits - belongs @ mixture.means
-        off[:, self.space.failing] *= 3
+        off[:, self.space.failing] *= _FAILURE_SCALE
         worst = np.argsort(log_sum(logs) - np.log(self.weights))[attempt * 3 % len(off)]
         widest = off[worst]
-        for _ in range(8):  # power iteration
+        for _ in range(_POWER_STEPS):  # power iteration
             widest = (self.weights * (off @ widest)) @ off
             widest /= np.linalg.norm(widest) or 1
+        # The point's few largest traits, and the draws that have most of them
         sharp = off[worst] * (abs(off[worst]) >= 0.8 * abs(off[worst]).max())
         for moved in (off @ widest > 0.5, off @ sharp > 0.6 * sharp @ sharp):
             yield self.components(np.column_stack([belongs * ~moved[:, None], moved]))
         point = self.traits[worst]
-        usual = mixture.shares @ mixture.means
-        mean = usual.copy()
+        mean = mixture.shares @ mixture.means
         mean[self.space.normal] = np.where(abs(point) > _UNUSUAL, point, 0)[self.space.normal]
-        yield mixture.with_more(mean[None], 0.1)
+        yield mixture.with_more(mean[None], _NEW_SHARE)
 
 
-def fit(problem: Sample, start: Mixture | None) -> Mixture:
+def fit(sample: Sample, start: Mixture | None) -> Mixture:
     """Add components for as long as they explain the sample better."""
-    traits, size = problem.traits, problem.size
-    fitness, best = problem.refine(start or problem.components(np.ones((len(traits), 1))))
-    # Chances of failure fit "any few of many" as they are, so they need little splitting.
-    failures = 0
-    most = _MOST_COMPONENTS if problem.space.normal.stop else _MOST_FOR_FAILURES
+    fitness, best = sample.refine(start or sample.components(np.ones((len(sample.traits), 1))))
+    most = _MOST_COMPONENTS if sample.space.normal.stop else _MOST_FOR_FAILURES
+    misses = 0
     for _ in range(2 * _MOST_COMPONENTS):
-        if failures >= _PATIENCE + min(best.shares.size // 2, 3) or best.shares.size >= most:
+        if misses >= _PATIENCE + min(best.shares.size // 2, 3) or best.shares.size >= most:
             break
-        found, other = max(
-            map(problem.refine, problem.splits(best, failures)), key=lambda pair: pair[0]
-        )
-        if found > fitness + _LEAST_GAIN + _GAIN_A_DRAW * size:
-            fitness, best, failures = found, other, 0
+        tried = map(sample.refine, sample.splits(best, misses))
+        found, other = max(tried, key=lambda pair: pair[0])
+        if found > fitness + _LEAST_GAIN + _GAIN_A_DRAW * sample.size:
+            fitness, best, misses = found, other, 0
         else:
-            failures += 1
+            misses += 1
     return best

@@ -5,13 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .mixture import Mixture, Sample, fit, log_ratios, log_sum
+from .mixture import LEAST_LOG, Mixture, Sample, fit, log_ratios, log_sum
 from .space import Space
 
+# These steer the fit. They change the estimate's variance, and never its mean.
 _USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds every weight
-_SCATTER_SHARES = (0.2, 0.4, 0.6, 0.9)
+_SCATTER_SHARES = (0.2, 0.4, 0.6, 0.9)  # that are tried
+_EVENING = 0.8  # a power of the components' shares, since the small ones are the least certain
 _EMPHASIS = 2.5  # the log of the most by which a draw's weight is raised
-_JUMP, _EM_STEPS = -3.0, 12
+_JUMP, _LONGEST_JUMP, _SHORTEST_JUMP = -3.0, -8.0, -1.5  # in deviations; the first is a guess
+_SMALL_SHIFT = 1.2  # such a mean may come from jumps alone
+_EM_STEPS = 12
+_MOST_LOG = 300.0  # of odds, so that they do not overflow
 
 
 class Scatter(NamedTuple):
@@ -28,7 +33,7 @@ class Scatter(NamedTuple):
     def odds(self, traits: Array) -> Array:
         """That each normal has jumped."""
         off = traits[:, self.space.normal] - self.mean[:, self.space.normal]
-        exponent = np.clip(self.jump * off - self.jump**2 / 2, -60, 300)
+        exponent = np.clip(self.jump * off - self.jump**2 / 2, LEAST_LOG, _MOST_LOG)
         return np.asarray(self.chances / (1 - self.chances) * np.exp(exponent))
 
     def log_ratio(self, traits: Array) -> Array:
@@ -43,15 +48,17 @@ def _fit_scatter(sample: Sample) -> Scatter:
     count = max(space.normal.stop, 1)
     mean = sample.components(everyone).means
     shift = mean[0, space.normal].copy()
-    small = abs(shift) < 1.2  # such a mean may come from jumps alone
+    small = abs(shift) < _SMALL_SHIFT
     mean[0, space.normal] = np.where(small, 0, shift)
-    least = min(0.5 / count, 0.1)
+    least = min(0.5 / count, 0.1)  # every normal keeps a chance, and every other draw has a jump
     scatter = Scatter(space, mean, np.clip(small * shift / _JUMP, least, 0.5), _JUMP)
     for _ in range(_EM_STEPS if space.normal.stop else 0):
-        jumped = (odds := scatter.odds(traits)) / (1 + odds)
+        odds = scatter.odds(traits)
+        jumped = odds / (1 + odds)
         chances = weights @ jumped
         off = traits[:, space.normal] - scatter.mean[:, space.normal]
-        jump = float(np.clip(weights @ (jumped * off).sum(axis=1) / chances.sum(), -8, -1.5))
+        mean_jump = weights @ (jumped * off).sum(axis=1) / chances.sum()
+        jump = float(np.clip(mean_jump, _LONGEST_JUMP, _SHORTEST_JUMP))
         rest = traits.copy()
         rest[:, space.normal] -= jump * jumped
         mean = Sample(space, rest, weights, sample.size).components(everyone).means
@@ -67,9 +74,8 @@ class Proposal(NamedTuple):
     share: float  # of the scatter
 
     def _shares(self) -> Array:
-        """A small cause is drawn more often than it counts, since its share is the least
-        certain."""
-        even = self.mixture.shares**0.8
+        """Of the draws: those of each component, of the model, and of the scatter."""
+        even = self.mixture.shares**_EVENING
         return np.r_[(1 - _USUAL_SHARE - self.share) * even / even.sum(), _USUAL_SHARE, self.share]
 
     def log_parts(self, traits: Array) -> Array:
@@ -89,9 +95,8 @@ class Proposal(NamedTuple):
         traits = np.vstack([self.mixture.means, space.usual, self.scatter.mean])[picked]
         spreads = np.sqrt(np.vstack([self.mixture.variances, np.ones((2, normals))]))
         traits[:, space.normal] += spreads[picked] * rng.standard_normal((count, normals))
-        traits[:, space.failing] = (
-            rng.random((count, space.chances.size)) < traits[:, space.failing]
-        )
+        chances = traits[:, space.failing]
+        traits[:, space.failing] = rng.random(chances.shape) < chances
         if space.heavy:
             traits[:, -1] *= rng.chisquare(space.law.freedom, count) / space.law.freedom
         scattered = np.flatnonzero(picked == shares.size - 1)
@@ -110,13 +115,14 @@ def propose(sample: Sample, before: Proposal | None = None) -> Proposal:
     covered = log_sum(mixture.log_parts(sample.traits))
     # The scatter is for what the mixture covers worst.
     weights = sample.weights * np.exp(np.minimum(sample.weights @ covered - covered, _EMPHASIS))
-    worth = (
-        sample.size * (weights.sum() ** 2 / (weights @ weights)) * (sample.weights @ sample.weights)
-    )
-    scatter = _fit_scatter(Sample(sample.space, sample.traits, weights, min(worth, sample.size)))
+    effective = weights.sum() ** 2 / (weights @ weights)
+    size = min(sample.size * effective * (sample.weights @ sample.weights), sample.size)
+    scatter = _fit_scatter(Sample(sample.space, sample.traits, weights, size))
     choices = [Proposal(mixture, scatter, share) for share in _SCATTER_SHARES]
     logs = choices[0].log_parts(sample.traits)
-    # The scatter has many parameters, and so looks better on this sample than it is.
-    return min(
-        choices, key=lambda one: (1 + one.share / 2) * float(sample.weights @ one.weights(logs))
-    )
+
+    def mean_weight(choice: Proposal) -> float:
+        # The scatter has many parameters, and so looks better on this sample than it is.
+        return (1 + choice.share / 2) * float(sample.weights @ choice.weights(logs))
+
+    return min(choices, key=mean_weight)

@@ -13,29 +13,34 @@ from .._base.types import Array
 from .events import Event
 from .space import Space
 
+# These steer the search. They change its cost, and never the estimate's mean.
 POINTS = 1000
-_LEFT = POINTS // 5  # after each step
-_SHAKES, _ACCEPTED = 3, 0.4
-_MOST_BOOST = 2.0**12
+_LEFT = POINTS // 5  # after each step, which so makes the event five times as rare
+_STEPS = 60
+_SHAKES, _ACCEPTED = 3, 0.4  # moves after each step, and the share of them that should succeed
+_FIRST_STRIDE, _LONGEST_STRIDE = 0.6, 0.98  # of a move; at 1 it forgets its start
+_MOST_BOOST = 2.0**12  # standard deviations
+_USUAL_DROP = 0.6  # of the boost, in one step
+_HALVINGS, _NEAR_ENOUGH = 40, 1.2  # a step's bisection ends with this many times `_LEFT`
+_STEP_CLEARINGS = (4 + _SHAKES) * POINTS  # about; the bisection clears ever fewer points
 _BEYOND, _MOST_LONE = 1.5, 40  # a cause so many deviations further out than the event is negligible
-_STEPS = 60  # each makes the event five times as rare
+LONE_CLEARINGS = 5  # for each bank: one to try it as a lone cause, and the rest to bisect
 
 
 class _Search:
     def __init__(self, event: Event, space: Space, rng: np.random.Generator) -> None:
-        self._event, self._space, self._rng, self._stride = event, space, rng, 0.6
+        self._event, self._space, self._rng = event, space, rng
+        self._stride = _FIRST_STRIDE
 
     def occurs(self, points: Array, boost: float) -> Array:
         return self._event.follows(self._space.factors(self._space.traits(points, boost), boost))
 
     def step(self, points: Array, high: float) -> tuple[Array, float]:
         """A lower boost, and about `_LEFT` of the `points`, all of which hold with `high`."""
-        low, guess = (
-            -1.0,
-            max(high - 0.6, 0.0) if high < _MOST_BOOST else 1.0,
-        )  # -1: none is too low yet
+        low = -1.0  # until some boost has proved too low
+        guess = max(high - _USUAL_DROP, 0.0) if high < _MOST_BOOST else 1.0
         kept, open_ = points[:0], points
-        for _ in range(40):  # each halving clears only the points that are still open
+        for _ in range(_HALVINGS):  # each clears only the points that are still open
             holds = self.occurs(open_, guess)
             if len(kept) + holds.sum() >= _LEFT:
                 high, open_ = guess, open_[holds]
@@ -43,7 +48,7 @@ class _Search:
                 low = guess
                 kept = np.vstack([kept, open_[holds]])
                 open_ = open_[~holds]
-            if high == 0 or len(kept) + len(open_) <= 1.2 * _LEFT:
+            if high == 0 or len(kept) + len(open_) <= _NEAR_ENOUGH * _LEFT:
                 break
             guess = min((low + high) / 2, 2 * low + 1) if low >= 0 else max(high - 1, 0.0)
         return np.vstack([kept, open_]), high
@@ -56,7 +61,7 @@ class _Search:
             moved = np.sqrt(1 - self._stride**2) * points + self._stride * noise
             holds = self.occurs(moved, boost)
             points[holds] = moved[holds]
-            self._stride = min(0.98, self._stride * np.exp(holds.mean() - _ACCEPTED))
+            self._stride = min(_LONGEST_STRIDE, self._stride * np.exp(holds.mean() - _ACCEPTED))
         return points
 
 
@@ -65,7 +70,7 @@ def find_event(event: Event, space: Space, rng: np.random.Generator, most: int) 
     search, boost = _Search(event, space, rng), _MOST_BOOST
     points = rng.standard_normal((POINTS, space.size))
     for _ in range(_STEPS):
-        if event.clearings + (4 + _SHAKES) * POINTS > most:
+        if event.clearings + _STEP_CLEARINGS > most:
             break
         left, boost = search.step(points, boost)
         if boost == _MOST_BOOST:
@@ -77,8 +82,7 @@ def find_event(event: Event, space: Space, rng: np.random.Generator, most: int) 
 
 
 def lone_causes(event: Event, space: Space, chance: float, base: Array) -> Array:
-    """Traits at which one bank's shock alone brings the event about, if that is likely enough to
-    count.
+    """Traits at which one bank's shock alone brings the event about, if that is likely enough.
 
     The boost favours causes in which many banks take part, so the search can lose these. All but
     the normals are as in `base`.
@@ -96,7 +100,7 @@ def lone_causes(event: Event, space: Space, chance: float, base: Array) -> Array
         rays = space.rays(some)
         rays = rays[event.follows(space.factors(at(rays, np.full(some.size, reach))))]
         radii = np.full(len(rays), reach)
-        for step in reach / 2.0 ** np.arange(1, 5):
+        for step in reach / 2.0 ** np.arange(1, LONE_CLEARINGS):
             radii -= step * event.follows(space.factors(at(rays, radii - step)))
         found += list(zip(radii, at(rays, radii), strict=True))
     nearest = sorted(found, key=lambda pair: pair[0])[:_MOST_LONE]

@@ -15,7 +15,8 @@ from .._base.types import Array
 from .._shocks.models import Law
 
 _MOST_LOG = 30.0  # of a factor, as in the shock kernel
-_FAR = 37.0  # standard deviations, beyond which a normal tail underflows
+_LEAST_LOG = -700.0  # below this a factor underflows
+_LOWEST, _HIGHEST = -37.0, 8.0  # beyond these, the chance of a lower normal rounds to 0 or to 1
 
 
 class Space:
@@ -38,22 +39,20 @@ class Space:
         traits = points.copy()
         traits[:, self.failing] = points[:, self.failing] < special.ndtri(self.chances) + boost
         if self.heavy:
-            below = special.ndtr(points[:, -1].clip(-_FAR, 8))
-            traits[:, -1] = special.gammaincinv(self.law.freedom / 2, below) * (
-                2 / self.law.freedom
-            )
+            below = special.ndtr(points[:, -1].clip(_LOWEST, _HIGHEST))
+            freedom = self.law.freedom
+            traits[:, -1] = special.gammaincinv(freedom / 2, below) * (2 / freedom)
         return traits
 
     def factors(self, traits: Array, boost: float = 0) -> Array:
-        """What external assets are multiplied by, if each bank's shock is worse by `boost`
-        deviations."""
+        """What external assets are multiplied by, with each shock `boost` deviations worse."""
         law, count = self.law, len(self._common)
         logs = traits[:, :count] @ self._common
         logs[:, self._noisy] += traits[:, count : self.normal.stop] * law.own[self._noisy]
         if self.heavy:
             logs *= np.sqrt((1 - 2 / law.freedom) / np.maximum(traits[:, -1:], 1e-300))
         logs -= law.volatility * (law.volatility / 2 + boost)
-        factors = np.exp(np.clip(logs, -700, _MOST_LOG, out=logs), out=logs) * self._certain
+        factors = np.exp(np.clip(logs, _LEAST_LOG, _MOST_LOG, out=logs), out=logs) * self._certain
         factors[:, self._risky] *= 1 - traits[:, self.failing] * law.loss[self._risky]
         return np.asarray(factors)
 
@@ -64,12 +63,10 @@ class Space:
         return np.array([lowest, np.where(moves, np.exp(_MOST_LOG), 1) * self._certain])
 
     def rays(self, banks: Array) -> Array:
-        """Unit normals that hurt each of `banks` most, in rows; each bank must have some
-        volatility."""
+        """Unit normals that hurt each of `banks` most, in rows. Each must have a volatility."""
         own = (self._noisy == banks[:, None]) * self.law.own[self._noisy]
-        return np.asarray(
-            -np.hstack([self._common.T[banks], own]) / self.law.volatility[banks, None]
-        )
+        loadings = np.hstack([self._common.T[banks], own])
+        return np.asarray(-loadings / self.law.volatility[banks, None])
 
     @cached_property
     def usual(self) -> Array:

@@ -12,6 +12,8 @@ from .space import Space
 
 _PILOTS, _WORTH_A_PARAMETER = 8, 8  # most rounds; they end once their draws are worth this much
 _COPIES, _FITTED = 8, 3000  # points of the search that count as one; draws that a fit looks at
+_FEWEST_HITS = 20  # in a batch that is worth learning from
+_OUTWARDS = 1.05 ** np.arange(8)  # by which the middle of a cause is moved, until the event occurs
 
 
 class Trainer:
@@ -35,54 +37,45 @@ class Trainer:
 
     def learn(self, traits: Array, raw: Array) -> None:
         """Fit again, with these draws too."""
-        if (hits := np.count_nonzero(raw)) < 20:
+        if (hits := np.count_nonzero(raw)) < _FEWEST_HITS:
             return
         # A few heavy weights would decide the fit alone, so they are cut.
         tamed = np.minimum(raw[raw > 0] / raw.sum(), 1 / np.sqrt(hits))
         self._traits = np.vstack([self._traits, traits[raw > 0]])
-        self._weights = np.append(
-            self._weights, tamed * tamed.sum() / (tamed @ tamed)
-        )  # their worth
+        # A batch's weights add up to the number of independent draws that it is worth.
+        self._weights = np.append(self._weights, tamed * tamed.sum() / (tamed @ tamed))
         total = self._weights.sum()
         # A draw that weighs more than an even part is always looked at, and the others by chance.
         weights = np.maximum(self._weights, total / _FITTED)
         kept = self._rng.random(weights.size) * weights < self._weights
-        sample = Sample(
-            self._space, self._traits[kept], weights[kept], 1 / (1 / total + 1 / _FITTED)
-        )
+        size = 1 / (1 / total + 1 / _FITTED)
+        sample = Sample(self._space, self._traits[kept], weights[kept], size)
         self.proposal = propose(sample, self.proposal)
 
     def train(self, batch: int, rounds: int) -> None:
         """Run up to `rounds` pilots. The second and third also try each bank's shock alone."""
-        self.learn(*(first := self.draw(batch)))
-        mixture = self.proposal.mixture
-        lone = lone_causes(
-            self._event, self._space, first[1].mean(), mixture.shares @ mixture.means
-        )
+        traits, weights = self.draw(batch)
+        self.learn(traits, weights)
+        middle = self.proposal.mixture.shares @ self.proposal.mixture.means
+        lone = lone_causes(self._event, self._space, weights.mean(), middle)
         for turn in range(1, min(rounds, _PILOTS)):
             explores = turn <= 2 and len(lone) > 0
             self.learn(*self.draw(batch, self.proposal.exploring(lone) if explores else None))
-            if (
-                not explores
-                and self._weights.sum() >= _WORTH_A_PARAMETER * self.proposal.mixture.parameters
-            ):
+            needed = _WORTH_A_PARAMETER * self.proposal.mixture.parameters
+            if not explores and self._weights.sum() >= needed:
                 break
 
     def typical(self) -> Array:
-        """External assets in the middle of the likeliest cause, moved outwards until the event
-        occurs."""
+        """External assets in the middle of the likeliest cause, or else at its likeliest draw."""
         space = self._space
         cause = self.proposal.mixture.log_parts(self._traits).argmax(axis=1)
         mine = cause == np.bincount(cause, self._weights).argmax()
-        traits, weights = self._traits[mine], self._weights[mine]
-        density = (
-            traits[:, space.failing] @ special.logit(space.chances)
-            - (traits[:, space.normal] ** 2).sum(axis=1) / 2
-        )
-        tries = np.tile(traits[density.argmax()], (9, 1))
-        tries[:-1, space.normal] = np.outer(
-            1.05 ** np.arange(8), np.average(traits[:, space.normal], 0, weights)
-        )
+        traits = self._traits[mine]
+        normals = traits[:, space.normal]
+        density = traits[:, space.failing] @ special.logit(space.chances)
+        density -= (normals**2).sum(axis=1) / 2
+        tries = np.tile(traits[density.argmax()], (_OUTWARDS.size + 1, 1))
+        tries[:-1, space.normal] = np.outer(_OUTWARDS, np.average(normals, 0, self._weights[mine]))
         factors = space.factors(tries)
         occurs = np.append(self._event.follows(factors[:-1]), True)
         return self._event.terms.scale_external(factors[occurs.argmax()])

@@ -1,0 +1,129 @@
+"""Sampling until an event's probability is known well enough: plainly, or from a tilted law."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._montecarlo.errors import chance_and_error, mean_and_error, skewed_error
+from .._present.progress import task
+from .events import Event
+from .search import LONE_CLEARINGS, find_event
+from .space import Space
+from .training import Trainer
+
+_EXAMPLES = 100  # hits of a plain sample, among which the typical one is chosen
+_LEAST_EFFECTIVE = 100  # scenarios in the event; with fewer, the error is itself too uncertain
+_LEAST_BATCHES = 3
+_BATCH_NUMBERS, _SMALLEST_BATCH, _LARGEST_BATCH = 2**22, 1000, 5000  # 32 MiB of traits; draws
+# One draw that makes up this much of the estimate shows a cause that was missed. It is learned, and
+# the count starts afresh.
+_SURPRISE, _RESTARTS = 0.2, 4
+
+
+class Sampled(NamedTuple):
+    """A probability and its standard error."""
+
+    value: float
+    error: float
+    reached: bool  # the relative error that was the goal
+    typical: Array | None  # external assets
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class _Sums:
+    """Of the weights of the scenarios in the event."""
+
+    goal: float
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+
+    def add(self, weights: Array) -> None:
+        self.count += weights.size
+        self.total += weights.sum()
+        self.squares += weights @ weights
+        self.largest = max(self.largest, weights.max())
+
+    @property
+    def error(self) -> float:
+        """Weights are skewed, so this allows for one more as heavy as the heaviest."""
+        if self.squares == 0:
+            return 0.0
+        spread = float(mean_and_error(self.total, self.squares, self.count)[1])
+        skewed = skewed_error(self.total, self.squares, self.largest / 2, self.count)
+        return float(spread * skewed / (np.sqrt(self.squares) / self.count))
+
+    @property
+    def progress(self) -> float:
+        """The share of the needed draws that has been made."""
+        return (self.goal * self.total / self.count / (self.error or 1)) ** 2
+
+    @property
+    def is_done(self) -> bool:
+        enough = self.total > 0 and self.total**2 >= _LEAST_EFFECTIVE * self.squares
+        return bool(enough and self.error <= self.goal * self.total / self.count)
+
+
+def sample_plainly(
+    event: Event, chunks: Iterable[Array], goal: float, most: int, note: str
+) -> Sampled:
+    """Count hits. The typical scenario is the one of the median total among the first hits."""
+    hits = count = 0
+    chance, error, reached = 0.0, 1.0, False
+    examples: list[Array] = []
+    with task("Sampling") as advance:
+        for chunk in chunks:
+            external = chunk[: most - event.clearings]
+            if len(external) == 0:
+                break
+            occurs = event.occurs(external)
+            hits += int(occurs.sum())
+            count += occurs.size
+            examples += list(external[occurs][: _EXAMPLES - len(examples)])
+            chance, error = chance_and_error(hits, count)
+            reached = bool(hits and error <= goal * chance)
+            advance(count)
+            if reached:
+                break
+    typical = sorted(examples, key=np.sum)[len(examples) // 2].astype(float) if examples else None
+    return Sampled(chance, float(error), reached, typical, (note,))
+
+
+def sample_tilted(
+    event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
+) -> Sampled | None:
+    """Importance sampling within `most` clearings; None if it never meets the event.
+
+    The search may take half of those clearings, and the pilots a quarter.
+    """
+    batch = int(np.clip(_BATCH_NUMBERS // space.size, _SMALLEST_BATCH, _LARGEST_BATCH))
+    batch = min(batch, most // 16)  # leaves room for four pilots
+    with task("Looking for the event"):
+        found = find_event(event, space, rng, most // 2 - LONE_CLEARINGS * space.size)
+        if found is None:
+            return None
+        trainer = Trainer(event, space, found, rng)
+        trainer.train(batch, most // (4 * batch))
+    typical = trainer.typical()
+    sums = _Sums(goal)
+    restarts = 0
+    with task("Sampling", 100) as advance:
+        while event.clearings + batch <= most:
+            traits, weights = trainer.draw(batch)
+            sums.add(weights)
+            advance(int(100 * sums.progress))
+            may_restart = restarts < _RESTARTS and 2 * event.clearings < most
+            if may_restart and weights.max() > _SURPRISE * sums.total:
+                trainer.learn(traits, weights)
+                sums = _Sums(goal)
+                restarts += 1
+            elif sums.count >= _LEAST_BATCHES * batch and sums.is_done:
+                break
+    if sums.total == 0:
+        return None
+    return Sampled(min(sums.total / sums.count, 1), sums.error, sums.is_done, typical)
