@@ -110,7 +110,7 @@ def estimated(_):
 def fire_sales(options):
     if options.eba_2016 is None:
         return None
-    (sheets, holdings, adverse) = eba_2016(options.eba_2016)
+    sheets, holdings, adverse = eba_2016(options.eba_2016)
     rows = []
     external = adverse_shocks(sheets, adverse, 8192)
     factors = baselines.entropy_factors(sheets)

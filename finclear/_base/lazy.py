@@ -7,8 +7,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """`functools.cached_property` as from Python 3.12. Before that, its lock costs a
-    microsecond."""
+    """`functools.cached_property` without the lock, which costs a microsecond in Python 3.11."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__

@@ -159,8 +159,7 @@ def _approach(plan: Plan, work: Work, market: Market, sales: Sales) -> tuple[Vec
 
 @leaf
 def _enclose(plan: Plan, work: Work, market: Market, sales: Sales, left: float) -> Vector:
-    """Find `sales.limits` and `work.limits` beyond the answer. Return 1 in the lanes that
-    failed."""
+    """Find `sales.limits` and `work.limits` beyond the answer. Return 1 in lanes that failed."""
     cash, side = work.cash[1], 1.0 if plan.up else -1.0
     for k in range(len(sales.prices)):
         ahead = fma(load(sales.change, k), 2 * left, _PAD)

@@ -69,8 +69,10 @@ def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -
 
 @kernel
 def walk(chain: Chain, steps: int) -> None:
-    """Take `steps` steps. Each row more in a cycle makes it a quarter as likely, or half if they
-    are few."""
+    """Take `steps` steps.
+
+    Each row more in a cycle makes it a quarter as likely, or half as likely if they are few.
+    """
     rows = np.empty(chain.longest, np.int64)
     columns = np.empty(chain.longest + 1, np.int64)
     draws, used = np.empty(_BUFFER + 3 * chain.longest + 1), _BUFFER

@@ -151,8 +151,7 @@ def _hub_unpaid(banks: Padded, hub: Hub, work: Array, rest: float) -> tuple[bool
 
 @inline
 def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> tuple[float, float]:
-    """The rest and its noise. Steps stay within a linear piece and lag, so never pass the
-    answer."""
+    """The rest and its noise. Steps lag and keep to a linear piece, so never pass the answer."""
     rest, sign = start, -1.0 if up else 1.0
     for _ in range(_PLAIN if up else 1):
         image = _image(

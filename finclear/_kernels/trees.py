@@ -47,8 +47,7 @@ def _take(left: Array, whole: Array, live: Array, count: int, at: int, value: fl
 
 @leaf
 def _pick(owed: Array, live: Array, debtor: int, debt: float, draw: float, odds: Array) -> int:
-    """A place in `live` other than the debtor's: evenly, or frugally if there is room for
-    `odds`."""
+    """A place in `live` other than the debtor's: evenly, or frugally if `odds` is not empty."""
     if odds.size == 0:
         at = int(draw * (live.size - (owed[debtor] > 0)))
         return int(at + (owed[debtor] > 0 and live[at] >= debtor))

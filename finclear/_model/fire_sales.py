@@ -170,8 +170,7 @@ class Markets:
         return np.asarray(self.scale(external) * (prices @ self.holdings.T))
 
     def marked(self, external: Array, prices: Array) -> Array:
-        """External assets at `prices`. Of two ways to them, the one that does not cancel is
-        used."""
+        """External assets at `prices`, by whichever of two sums does not cancel."""
         loss = self.scale(external) * ((1 - prices) @ self.holdings.T)
         left = np.maximum(external - self.held, 0) + self.marketable(external, prices)
         return np.where(2 * loss <= external, external - loss, left)
@@ -226,8 +225,7 @@ class Markets:
             raise InputError(f"curve must not rise as more is sold, but does for market {market!r}")
 
     def scaled(self, multiple: float) -> "Markets":
-        """These markets with `multiple` times the impact, or a user's curve that many times as
-        low."""
+        """These markets with `multiple` times the impact, or the fall of a user's curve."""
         if not callable(curve := self.curve):
             return replace(self, impact=self.impact * multiple)
         return replace(self, curve=lambda sold: 1 - multiple * (1 - np.asarray(curve(sold))))

@@ -206,7 +206,7 @@ def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
 def change_terms(terms: Terms, given: Mapping[str, Any], claims: Claims | None = None) -> Terms:
     """`terms` with the `given` fields checked and changed, and perhaps with other `claims`."""
     claims = claims or terms.claims
-    (ranks, equal) = terms.external_rank
+    ranks, equal = terms.external_rank
     values: dict[str, Any] = {
         "external_rank": OutsideRanks(np.where(equal, claims.top_rank, ranks), equal)
     }

@@ -150,7 +150,7 @@ class Statistics(ShownAsTable):
         """
         level = float(one_number(level, "level", high=1).floats)
         value = self._at(level)
-        (low, high) = quantile_ranks(level, self._count)
+        low, high = quantile_ranks(level, self._count)
         if high > self._count and level < 1:
             warn_unseen(f"too little lies beyond the {level:g} quantile", self._count)
         sides = (self._ranked(high) - value, value - self._ranked(low))

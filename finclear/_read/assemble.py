@@ -216,7 +216,7 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
         banks, inside, debts = _estimated(sheets, options.get("balance"), estimator, reading)
     else:
         banks = sheets.banks
-        (inside, debts) = _given(found, found.claims, options.get("claims_unit"), reading)
+        inside, debts = _given(found, found.claims, options.get("claims_unit"), reading)
     _warn_of_idle(found, estimator, reading)
     assets, outside = reconcile.external_amounts(sheets, inside, estimated, reading)
     if added := len(banks) > len(sheets.banks):

@@ -184,8 +184,7 @@ class Planner:
         )
 
     def build(self, up: bool, by_push: bool = False) -> Plan:
-        """The plan for sweeps from below (`up`) or from above. `by_push` rules out a
-        contraction."""
+        """The plan for sweeps from below (`up`) or above. `by_push` rules out a contraction."""
         form, sign = self._form, -1 if up else 1
         slope = self._of(_steepest(form))
         between_banks = form.amount * (form.creditor < form.debts.size)

@@ -62,7 +62,7 @@ def settle_pool(
 
     Behind a slow leak it is cleared twice more, as in `finite.clear_scenarios`.
     """
-    (factors, slow) = terms.cached("factors", lambda: _factors(terms, form))
+    factors, slow = terms.cached("factors", lambda: _factors(terms, form))
     books = form.books
     external = np.require(external, float, ["C", "W"])
     found, residual = _run(factors, form, state, external, np.zeros(external.size))

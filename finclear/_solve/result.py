@@ -84,8 +84,7 @@ class Clearing(ShownAsTable):
 
     @lazy
     def equity(self) -> Array:
-        """What each bank has left after paying; zero in default, unless it has a minimum
-        capital."""
+        """What each bank has left after paying; zero in default, without a minimum capital."""
         return publish(self._solution.equity)
 
     @lazy

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import all_but_own, ranges_of
+from .._base.arrays import all_but_own, quotient, ranges_of
 from .._base.exact import Numbers
 from .._base.types import Array
 from .._kernels.adjoint import pass_back
@@ -65,15 +65,13 @@ class Slopes:
         weight = self.slope[inner] * keep[self.creditor[inner]]
         start = np.searchsorted(self.row[inner], np.arange(source.size + 1))
         worth = np.zeros(source.size)
-        if not np.isnan(source).any() and quickest(pass_back, 40 * (inner.size + source.size))(
-            start, target, weight, source, worth
-        ):
+        iterate = quickest(pass_back, 40 * (inner.size + source.size))
+        if not np.isnan(source).any() and iterate(start, target, weight, source, worth):
             return worth
         from scipy import sparse
 
-        return _solve_directly(
-            sparse.csr_array((weight, target, start), (source.size,) * 2), source
-        )
+        matrix = sparse.csr_array((weight, target, start), (source.size, source.size))
+        return _solve_directly(matrix, source)
 
 
 @dataclass
@@ -134,23 +132,20 @@ def _pro_rata(found: Solution, form: ProRataForm) -> Linear:
         at, row = (at, row) if kept.all() else (at[kept], row[kept])
         ends = creditor[at].astype(np.intp) if creditor.size else at % banks.due.size
         slopes = Slopes(active, row, ends, amount[at] * rate[row])
-    return Linear(
-        slopes,
-        assets < debts,
-        on_border,
-        lambda: (form.shares(found.paid), True),
-    )
+    return Linear(slopes, assets < debts, on_border, lambda: (form.shares(found.paid), True))
 
 
 def _growth(found: Solution) -> Array:
-    """A piece grows by its share, but under equal awards only if full, and losses if paid at
-    all."""
+    """What is paid on a unit more of each claim, before other claims give way.
+
+    A piece grows by its share. Under equal awards it grows only if it is paid in full, and under
+    equal losses whenever it is paid at all.
+    """
     terms = without_shares(found.terms)
     claims = found.terms.claims.listed
     amounts = claims.amounts.floats
-    if (
-        empty := (amounts == 0) & (terms.rule.codes[claims.debtors] != TABLE)
-    ).any():  # they have no piece
+    empty = (amounts == 0) & (terms.rule.codes[claims.debtors] != TABLE)
+    if empty.any():  # they have no piece, so they get one that is too small to matter
         amounts = np.where(empty, 1e-30 * (found.books.debts[claims.debtors] + 1e-200), amounts)
         terms = replace(terms, claims=replace(claims, amounts=Numbers(amounts)))
     form = segment_form(terms)
@@ -166,9 +161,7 @@ def _growth(found: Solution) -> Array:
     weights = grows.repeat(np.diff(segments.pieces)) * segments.amount
     real = form.claim >= 0
     total = np.bincount(form.claim[real], weights[real], claims.count)
-    return np.where(
-        amounts > 0, total / np.where(amounts > 0, amounts, 1), ~found.defaulted[claims.debtors]
-    )
+    return np.where(amounts > 0, quotient(total, amounts), ~found.defaulted[claims.debtors])
 
 
 def _segments(found: Solution) -> Linear:
@@ -181,9 +174,8 @@ def _segments(found: Solution) -> Linear:
     active = owner[at]
     low = segments.low[at]
     high = segments.high[at]
-    on_border = ((low > 0) & (passed[active] <= low * (1 + FLOATS.tie))) | (
-        passed[active] >= high * (1 - FLOATS.tie)
-    )
+    on_border = (low > 0) & (passed[active] <= low * (1 + FLOATS.tie))
+    on_border |= passed[active] >= high * (1 - FLOATS.tie)
     counts = segments.span_stop[at] - segments.span_start[at]
     piece = ranges_of(segments.span_start[at], counts)
     row = np.arange(at.size).repeat(counts)
@@ -192,16 +184,11 @@ def _segments(found: Solution) -> Linear:
         segments.amount[piece] / segments.width[at][row],
         1 / counts[row],
     )
-    inside = segments.creditor[piece] < n
-    slopes = Slopes(
-        active, row[inside], segments.creditor[piece][inside].astype(np.intp), slope[inside]
-    )
-    return Linear(
-        slopes,
-        (low + high) / 2 < found.books.debts[active],
-        on_border,
-        lambda: (_growth(found), False),
-    )
+    creditor = segments.creditor[piece].astype(np.intp)
+    inside = creditor < n
+    slopes = Slopes(active, row[inside], creditor[inside], slope[inside])
+    in_debt = (low + high) / 2 < found.books.debts[active]
+    return Linear(slopes, in_debt, on_border, lambda: (_growth(found), False))
 
 
 def linearise(found: Solution) -> Linear:

@@ -22,7 +22,7 @@ from .._present.tables import bank_index
 from .._solve.batch import solve_many
 from .._solve.single import solve_one
 from .._solve.solution import Solution
-from .sensitivities import TOTALS, Gradient, total_of
+from .gradient import TOTALS, Gradient, total_of
 
 _MOST_ENUMERATED = 20  # banks with a loss
 _ENUMERATION_WORK, _SAMPLING_WORK = 2**32, 2**27  # numbers read in one sweep over all scenarios

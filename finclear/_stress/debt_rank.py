@@ -16,8 +16,7 @@ Impact: TypeAlias = Callable[[Array], Array]
 
 
 def _factored_impact(claims: FactoredClaims, capital: Array) -> Impact:
-    """In the order of `owes`, the debtors that can wipe out a creditor are those after some
-    place."""
+    """Sorted by `owes`, the debtors that can wipe out a creditor are those after some place."""
     order = np.argsort(claims.owes)
     owes, holds = claims.owes[order], claims.holds
     with np.errstate(all="ignore"):
@@ -28,7 +27,7 @@ def _factored_impact(claims: FactoredClaims, capital: Array) -> Impact:
 
     def impact(distress: Array) -> Array:
         ordered = distress[:, order]
-        (in_part, in_full) = np.zeros((2, len(distress), order.size + 1))
+        in_part, in_full = np.zeros((2, len(distress), order.size + 1))
         np.cumsum(ordered * owes, axis=1, out=in_part[:, 1:])
         np.cumsum(ordered[:, ::-1], axis=1, out=in_full[:, -2::-1])
         passed = in_part[:, place] * per_unit + in_full[:, place]

@@ -1,6 +1,6 @@
 """Derivatives of a total in all external assets and all claims (Liu and Staum, 2010)."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple, cast
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -9,131 +9,15 @@ from .._base.checks import listing, one_of
 from .._base.errors import warn
 from .._base.lazy import lazy
 from .._base.types import STATES, Array, State
-from .._kernels.adjoint import claim_slopes
-from .._kernels.jit import quickest
-from .._model.fire_sales import Markets
 from .._model.scenario import Shock, shocked
-from .._model.totals import claims_due
 from .._network import Network, terms_of
 from .._present.tables import ShownAsTable, bank_index
 from .._solve.result import Clearing, as_clearing, solution_of
 from .._solve.single import solve_one
-from .._solve.slopes import linearise
-from .._solve.solution import Solution
+from .gradient import TOTALS, Gradient, total_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-TOTALS = ("shortfall", "outside_shortfall")
-
-
-def total_of(found: Solution, of: str) -> Array:
-    """The system's shortfall, or the part of it that outside creditors bear."""
-    total = found.shortfall.sum(axis=-1)
-    if of == "outside_shortfall":
-        total = total - (claims_due(found.terms) - found.form.receipts(found.paid)).sum(axis=-1)
-    return np.asarray(np.maximum(total, 0))
-
-
-class _Worth(NamedTuple):
-    """What a unit more adds to the total, for each bank."""
-
-    paid: Array
-    received: Array
-    cash: Array  # external assets, at the state's prices
-
-
-class Gradient:
-    """The derivatives of one total at one state."""
-
-    def __init__(self, found: Solution, of: str) -> None:
-        self._found = found
-        self._linear = linearise(found)
-        self._inside = float(of == "shortfall")
-        books, slopes, failed = found.books, self._linear.slopes, found.defaulted
-        self._keeps = np.where(failed, books.alpha, 1), np.where(failed, books.beta, 1)
-        self._tied = found.near_tie.copy()
-        self._tied[slopes.active[self._linear.on_border]] = True
-        # A unit paid on debts takes that off the shortfall; off the outside part, unless a bank
-        # gets it.
-        to_banks = 0 if self._inside else slopes.onward(np.ones(failed.size))
-        self._worth = self._solve((to_banks - 1.0) * self._linear.in_debt, np.zeros(failed.size))
-        self.external = self._worth.cash
-        self._by_debts = np.zeros(failed.size)
-        if found.terms.markets:
-            self._add_sales(found.terms.markets)
-
-    def _solve(self, source: Array, direct: Array) -> _Worth:
-        """`source` is the worth of the active banks' payments as such, and `direct` that of
-        assets."""
-        slopes, (alpha, beta) = self._linear.slopes, self._keeps
-        if self._tied.any() or direct.any():
-            direct = np.where(self._tied, np.nan, direct)
-            source = source + slopes.onward(direct)
-        paid = np.zeros(direct.size)
-        paid[slopes.active] = slopes.solve(source, beta)
-        received, cash = (np.where(keep > 0, keep * paid, 0) + direct for keep in (beta, alpha))
-        return _Worth(np.where(self._tied, np.nan, paid), received, cash)
-
-    def _add_sales(self, markets: Markets) -> None:
-        """Sales in each market act through one price, so each takes one more solve."""
-        found, external = self._found, self._found.external
-        prices = cast(Array, found.prices)
-        sold = cast(Array, found.sold)
-        scale = markets.scale(external)
-        value = markets.marketable(external, prices)
-        holdings = markets.holdings * scale[:, None]
-        rule = markets.selling_rule(found.books.debts)
-        per_value = ((sold > 0) & (sold < 1) & (value > 0)) / np.where(value > 0, value, 1)
-        if not (per_value.any() or (external < markets.held).any()):
-            return  # no sale changes, and so no price
-        by_assets = -rule[1] * per_value
-        by_value = (rule[2] - sold) * per_value
-        steep = markets.slopes(sold @ holdings)
-        none = np.zeros(self._linear.in_debt.size)
-        parts = [self._solve(none, column * by_assets) for column in holdings.T]
-        loop = np.column_stack(
-            [
-                (part.cash + column * by_value) @ holdings
-                for part, column in zip(parts, holdings.T, strict=True)
-            ]
-        )
-        try:
-            of_sales = np.linalg.solve(
-                np.eye(prices.size) - steep[:, None] * loop, steep * (self._worth.cash @ holdings)
-            )
-        except np.linalg.LinAlgError:  # prices are at a fold
-            of_sales = np.full(prices.size, np.nan)
-        self._worth = _Worth(
-            *(
-                own + of_sales @ np.array(more)
-                for own, *more in zip(self._worth, *parts, strict=True)
-            )
-        )
-        of_fraction = holdings @ of_sales
-        held = np.where(markets.held > 0, markets.held, 1)
-        # Holdings that were scaled down to fit grow with the external assets.
-        growing = (self._worth.cash + of_fraction * by_value) * (
-            markets.holdings @ prices
-        ) + sold * (markets.holdings @ of_sales)
-        self.external = np.where(external < markets.held, growing / held, self._worth.cash)
-        self._by_debts = of_fraction * per_value * markets.selling_rule(np.ones(external.size))[0]
-
-    def claims(self) -> Array:
-        """The derivative in each claim."""
-        listed = self._found.terms.claims.listed
-        (growth, by_debtor) = self._linear.growth()
-        has_assets = (
-            self._found.assets > 0
-        )  # without debts or assets a bank is solvent, but pays nothing
-        growth = growth * (has_assets if by_debtor else has_assets[listed.debtors])
-        own = np.where(self._tied, np.nan, self._by_debts + self._inside)
-        out = np.empty(listed.count)
-        worth = (self._worth.received - self._inside, self._worth.paid, own)
-        quickest(claim_slopes, listed.count)(
-            listed.debtors, listed.creditors, growth, by_debtor, *worth, out
-        )
-        return out
 
 
 class Sensitivities(ShownAsTable):

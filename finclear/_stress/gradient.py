@@ -1,0 +1,124 @@
+"""The derivatives of a total at one state, from a transposed solve."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._base.arrays import quotient
+from .._base.types import Array
+from .._kernels.adjoint import claim_slopes
+from .._kernels.jit import quickest
+from .._model.fire_sales import Markets
+from .._model.totals import claims_due
+from .._solve.slopes import linearise
+from .._solve.solution import Solution
+
+TOTALS = ("shortfall", "outside_shortfall")
+
+
+def total_of(found: Solution, of: str) -> Array:
+    """The system's shortfall, or the part of it that outside creditors bear."""
+    total = found.shortfall.sum(axis=-1)
+    if of == "outside_shortfall":
+        total = total - (claims_due(found.terms) - found.form.receipts(found.paid)).sum(axis=-1)
+    return np.asarray(np.maximum(total, 0))
+
+
+class _Worth(NamedTuple):
+    """What a unit more adds to the total, for each bank."""
+
+    paid: Array
+    received: Array
+    cash: Array  # external assets, at the state's prices
+
+
+class Gradient:
+    """The derivatives of one total at one state."""
+
+    def __init__(self, found: Solution, of: str) -> None:
+        self._found = found
+        self._linear = linearise(found)
+        self._inside = float(of == "shortfall")
+        books, slopes, failed = found.books, self._linear.slopes, found.defaulted
+        self._keeps = np.where(failed, books.alpha, 1), np.where(failed, books.beta, 1)
+        self._tied = found.near_tie.copy()
+        self._tied[slopes.active[self._linear.on_border]] = True
+        # A unit paid on debts lowers the shortfall; its outside part only if no bank gets it.
+        to_banks = 0 if self._inside else slopes.onward(np.ones(failed.size))
+        self._worth = self._solve((to_banks - 1.0) * self._linear.in_debt, np.zeros(failed.size))
+        self.external = self._worth.cash
+        self._by_debts = np.zeros(failed.size)
+        if found.terms.markets:
+            self._add_sales(found.terms.markets)
+
+    def _solve(self, source: Array, direct: Array) -> _Worth:
+        """`source` is the active banks' worth before any feedback, and `direct` that of assets."""
+        slopes = self._linear.slopes
+        alpha, beta = self._keeps
+        if self._tied.any() or direct.any():
+            direct = np.where(self._tied, np.nan, direct)
+            source = source + slopes.onward(direct)
+        paid = np.zeros(direct.size)
+        paid[slopes.active] = slopes.solve(source, beta)
+        received, cash = (np.where(keep > 0, keep * paid, 0) + direct for keep in (beta, alpha))
+        return _Worth(np.where(self._tied, np.nan, paid), received, cash)
+
+    def _feed_back(self, holdings: Array, steep: Array, by_assets: Array, by_value: Array) -> Array:
+        """Add what acts through prices to the worth. Return the worth of a sale in each market.
+
+        Prices have the slopes `steep`. The fraction that a bank sells has the slopes `by_assets`
+        and `by_value`, in its assets and in the value of its holdings.
+        """
+        none = np.zeros(self._linear.in_debt.size)
+        parts = [self._solve(none, column * by_assets) for column in holdings.T]
+        # How each price, in rows, changes the sales in each market
+        cash = np.array([part.cash for part in parts])
+        loop = ((cash + holdings.T * by_value) @ holdings).T
+        system = np.eye(steep.size) - steep[:, None] * loop
+        try:
+            of_sales = np.linalg.solve(system, steep * (self._worth.cash @ holdings))
+        except np.linalg.LinAlgError:  # prices are at a fold
+            of_sales = np.full(steep.size, np.nan)
+        fields = zip(self._worth, *parts, strict=True)
+        self._worth = _Worth(*(own + of_sales @ np.array(more) for own, *more in fields))
+        return of_sales
+
+    def _add_sales(self, markets: Markets) -> None:
+        """Sales in each market act through one price, so each takes one more solve."""
+        found = self._found
+        external = found.external
+        prices = cast(Array, found.prices)
+        sold = cast(Array, found.sold)
+        value = markets.marketable(external, prices)
+        per_value = quotient(1.0 * ((sold > 0) & (sold < 1)), value)
+        scaled_down = external < markets.held
+        if not (per_value.any() or scaled_down.any()):
+            return  # no sale changes, and so no price
+
+        holdings = markets.holdings * markets.scale(external)[:, None]
+        of_debts, of_assets, of_value = markets.selling_rule(np.ones(external.size))
+        by_value = (of_value - sold) * per_value
+        steep = markets.slopes(sold @ holdings)
+        of_sales = self._feed_back(holdings, steep, -of_assets * per_value, by_value)
+        of_fraction = holdings @ of_sales
+        self._by_debts = of_fraction * per_value * of_debts
+
+        # Holdings that were scaled down to fit grow with the external assets.
+        growing = (self._worth.cash + of_fraction * by_value) * (markets.holdings @ prices)
+        growing += sold * (markets.holdings @ of_sales)
+        self.external = np.where(scaled_down, quotient(growing, markets.held), self._worth.cash)
+
+    def claims(self) -> Array:
+        """The derivative in each claim."""
+        listed = self._found.terms.claims.listed
+        growth, by_debtor = self._linear.growth()
+        # Without debts or assets a bank is solvent, but pays nothing on a new claim.
+        has_assets = self._found.assets > 0
+        growth = growth * (has_assets if by_debtor else has_assets[listed.debtors])
+        own = np.where(self._tied, np.nan, self._by_debts + self._inside)
+        out = np.empty(listed.count)
+        worth = (self._worth.received - self._inside, self._worth.paid, own)
+        quickest(claim_slopes, listed.count)(
+            listed.debtors, listed.creditors, growth, by_debtor, *worth, out
+        )
+        return out
