@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,18 @@ from .._base.types import STATES, Array, State
 from .._kernels.equations import FLOATS
 from .._model.scenario import Shock, shocked
 from .._model.terms import Terms
-from .._model.totals import books_of, effort_of
+from .._model.totals import effort_of
 from .._network import Network, terms_of
 from .._present.progress import task, track
 from .._present.tables import bank_index
 from .._solve.batch import solve_many
-from .._solve.single import solve_one
-from .._solve.solution import Solution
-from .gradient import TOTALS, Gradient, total_of
+from .aumann_shapley import aumann_shapley
+from .gradient import TOTALS, total_of
 
 _MOST_ENUMERATED = 20  # banks with a loss
 _ENUMERATION_WORK, _SAMPLING_WORK = 2**32, 2**27  # numbers read in one sweep over all scenarios
 _AT_A_TIME = 2**19  # amounts
-_NARROW = 1e-9  # of the way; a shorter stretch is not searched for kinks
+_FEWEST_ORDERS, _MOST_ORDERS = 16, 2000  # unless the caller says
 
 
 @dataclass
@@ -91,69 +90,16 @@ def _sampled(game: _Game, orders: int, rng: np.random.Generator) -> tuple[Array,
     return mean, np.sqrt(np.maximum(sums[1] / pairs - mean**2, 0) / (pairs - 1))
 
 
-class _Tangent(NamedTuple):
-    at: float
-    total: float
-    slopes: Array  # by player, in the share of the way
-
-    def reaches(self, at: float) -> float:
-        return float(self.total + self.slopes.sum() * (at - self.at))
-
-
-def _aumann_shapley(game: _Game) -> Array:
-    """The derivative is constant between kinks, and a lone kink is where two tangents cross."""
-    terms, loss = game.terms, game.usual - game.hit
-    if books_of(terms).has_costs.any() or set(terms.channels) - {"shareholdings"}:
-        raise InputError(
-            "Aumann-Shapley misses the jumps of default costs, minimum capital and fire "
-            "sales; use Shapley"
-        )
-    tolerance = 10 * FLOATS.tie * books_of(terms).debts.sum()
-
-    def clear(at: float) -> Solution:
-        return solve_one(terms, game.state, np.maximum(game.usual - at * loss, 0))
-
-    def tangent(at: float, toward: float) -> _Tangent:
-        for nudge in (0, 1e-9, 1e-7, 1e-5, 1e-3):  # off a tie
-            found = clear(near := at + nudge * (toward - at))
-            slopes = -(Gradient(found, game.of).external * loss)[game.players]
-            if not np.isnan(slopes).any():
-                return _Tangent(near, float(total_of(found, game.of)), slopes)
-        raise InputError(
-            "the total has no derivative along this shock, at a tie or in a dry cycle; use Shapley"
-        )
-
-    def stray(left: _Tangent, kink: float, right: _Tangent) -> _Tangent | None:
-        """A tangent between the two, unless `kink` is the only one there."""
-        width = right.at - left.at
-        there = float(total_of(clear(kink), game.of))
-        if max(abs(end.reaches(kink) - there) for end in (left, right)) > tolerance:
-            return tangent(min(max(kink, left.at + width / 8), right.at - width / 8), left.at)
-        for end in (left, right):  # with round amounts, the total can leave a line and rejoin it
-            if abs(kink - end.at) > _NARROW:
-                probe = tangent(end.at + 0.382 * (kink - end.at), kink)
-                if abs(probe.slopes - end.slopes).sum() * abs(kink - end.at) > tolerance:
-                    return probe
-        return None
-
-    start, end = tangent(0, 1), tangent(1, 0)
-    values = start.slopes * start.at + end.slopes * (1 - end.at)
-    pending = [(start, end)]
-    while pending:
-        left, right = pending.pop()
-        width, bend = right.at - left.at, left.slopes.sum() - right.slopes.sum()
-        crossing = (right.reaches(left.at) - left.total) / bend if bend else width / 2
-        kink = left.at + min(max(crossing, 0), width)
-        if width <= _NARROW or (between := stray(left, kink, right)) is None:
-            values += left.slopes * (kink - left.at) + right.slopes * (right.at - kink)
-        else:
-            pending += [(left, between), (between, right)]
-    change = total_of(clear(1), game.of) - total_of(clear(0), game.of)
-    if abs(values.sum() - change) > 1e-6 * abs(values).sum() + 100 * tolerance:
-        raise InputError(
-            "the total jumps along this shock, and Aumann-Shapley would miss that; use Shapley"
-        )
-    return np.asarray(values)
+def _shapley(game: _Game, orders: int | None, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The players' values, and their standard errors."""
+    count, effort = game.players.size, effort_of(game.terms)
+    if count == 0:
+        return np.zeros(0), np.zeros(0)
+    if orders is None:
+        if count <= _MOST_ENUMERATED and 2**count * effort <= _ENUMERATION_WORK:
+            return _enumerated(game), np.zeros(count)
+        orders = int(np.clip(_SAMPLING_WORK // (count * effort), _FEWEST_ORDERS, _MOST_ORDERS))
+    return _sampled(game, whole(orders, "orders", 4), rng)
 
 
 def attribute(
@@ -205,29 +151,22 @@ def attribute(
     [1.0, 0.0]
     """
     terms = terms_of(net)
-    game = _Game(
-        terms, one_of(state, "state", STATES), one_of(of, "of", TOTALS), shocked(terms, shock)
-    )
-    count, values = game.players.size, np.zeros((2, net.n_banks))
+    one_of(state, "state", STATES)
+    one_of(of, "of", TOTALS)
+    game = _Game(terms, state, of, shocked(terms, shock))
     rng = np.random.default_rng(None if seed is None else whole(seed, "seed"))
-    if one_of(method, "method", ("shapley", "aumann_shapley")) == "aumann_shapley":
-        if orders is not None:
-            raise InputError(f"{argument('orders')} is for the Shapley method")
-        values[0, game.players] = _aumann_shapley(game)
-    elif (
-        orders is None
-        and count <= _MOST_ENUMERATED
-        and 2**count * effort_of(terms) <= _ENUMERATION_WORK
-    ):
-        values[0, game.players] = _enumerated(game) if count else 0
-    elif count:
-        usual = int(np.clip(_SAMPLING_WORK // (count * effort_of(terms)), 16, 2000))
-        values[:, game.players] = _sampled(
-            game, whole(usual if orders is None else orders, "orders", 4), rng
-        )
+    values, errors = np.zeros((2, net.n_banks))
+    if one_of(method, "method", ("shapley", "aumann_shapley")) == "shapley":
+        values[game.players], errors[game.players] = _shapley(game, orders, rng)
+    elif orders is None:
+        values = aumann_shapley(terms, state, of, game.usual - game.hit)
+    else:
+        raise InputError(f"{argument('orders')} is for the Shapley method")
+    # Values come from differences of totals, so a bank that adds nothing is left with rounding.
+    dust = np.maximum(abs(values), errors) <= FLOATS.tie * abs(values).sum()
     columns = {
-        "contribution": values[0] + 0.0,
-        "standard_error": values[1],
+        "contribution": np.where(dust, 0.0, values),
+        "standard_error": np.where(dust, 0.0, errors),
         "method": method,
         "near_tie": game.near_tie,
     }

@@ -113,9 +113,9 @@ def test_contributions_add_up_and_samples_agree_with_all_orders(state):
         assert table["contribution"].sum() == pytest.approx(
             fc.clear(net, state, shock=0.04).shortfall.sum()
         )
-    assert (
-        abs(sampled["contribution"] - exact["contribution"]) < 4 * sampled["standard_error"]
-    ).all()
+    gap = abs(sampled["contribution"] - exact["contribution"])
+    assert (gap <= 4 * sampled["standard_error"]).all()
+    assert exact["contribution"]["Bank K"] == sampled["contribution"]["Bank K"] == 0
     with pytest.raises(fc.InputError, match="default costs"):
         fc.attribute(net, state, shock=0.04, method="aumann_shapley")
     free = net.replace(alpha=1, beta=1, rule="talmud")
