@@ -165,14 +165,11 @@ def capital(explanation: Explanation, *, banks: int = 30, ax: Axes | None = None
     )
     order = np.argsort(direct + waiting, kind="stable")[-whole(banks, "banks", 1) :]
     places, left = np.arange(order.size), np.zeros(order.size)
+    more = "More at worst" if (waiting > shared + 1e-6).any() else None
     for part, colour, label in (
         (direct, _GREY, "Direct"),
         (shared, _COLOURS["greatest"], "Contagion"),
-        (
-            np.maximum(waiting - shared, 0),
-            _COLOURS["least"],
-            "More at worst" if (waiting > shared + 1e-6).any() else None,
-        ),
+        (np.maximum(waiting - shared, 0), _COLOURS["least"], more),
     ):
         ax.barh(places, part[order], left=left, color=colour, label=label)
         left = left + part[order]
@@ -231,17 +228,12 @@ def heat_map(
     >>> ax = fc.plots.heat_map(net, "least", shocks=[0, 0.1, 0.2])
     """
     one_of(state, "state", STATES)
-    given = (
-        (
-            "shocks",
-            np.linspace(0, 3 if scenario else 0.1, 81) if shocks is None else shocks,
-            LARGEST if scenario else 1,
-        ),
-        ("recoveries", np.linspace(0.8, 1, 21) if recoveries is None else recoveries, 1),
-    )
-    sizes, rates = (
-        np.unique(checked(values, name, high=high).floats) for name, values, high in given
-    )
+    if shocks is None:
+        shocks = np.linspace(0, 3 if scenario else 0.1, 81)
+    if recoveries is None:
+        recoveries = np.linspace(0.8, 1, 21)
+    sizes = np.unique(checked(shocks, "shocks", high=LARGEST if scenario else 1).floats)
+    rates = np.unique(checked(recoveries, "recoveries", high=1).floats)
     if min(sizes.size, rates.size) < 2:
         raise InputError("shocks and recoveries must each have at least two values")
     counts = default_grid(net, state, sizes, rates, scenario)

@@ -17,7 +17,7 @@ from .._present.text import percent
 from .._read.forms import EXTERNAL
 from .._report.page import check_size, report
 from .._shocks.models import LogNormal
-from .._solve.result import solution_of
+from .._solve.result import Clearing, solution_of
 from .._stress.compare import compare
 from .._stress.ensemble import ensemble
 from .._stress.explain import Explanation, explain, without_rounds
@@ -50,43 +50,44 @@ def answer_estimate(network: Network) -> Answer:
     )
 
 
+def _state_data(result: Clearing, banks: pd.DataFrame) -> dict[str, Any]:
+    """One state's part of the JSON."""
+    table = result.to_frame()
+    data = {
+        "defaults": result.defaulted.sum(),
+        "shortfall": result.shortfall.sum(),
+        "residual": result.residual,
+        **{name: table.index[table[name]].tolist() for name in ("defaulted", "near_tie")},
+        **{name: getattr(result, name) for name in ("assets", "paid", "equity", "recovery")},
+    }
+    if "breach" in banks:
+        below = banks[f"breach_{result.state}"]
+        data |= {"breaches": below.sum(), "in_breach": below.index[below].tolist()}
+    if result.network.markets:
+        data |= {"prices": result.prices, "sold": result.sold}
+    return data
+
+
 def _cleared(found: Explanation, shock: Shock) -> Answer:
-    shown: list[Any] = [
-        f"Shock: {shock_in_words(found.least.network, shock)}.",
-        summaries.outcome(found),
-    ]
-    shown.append(summaries.failures(found))
+    net = found.least.network
+    data: dict[str, Any] = {
+        result.state: _state_data(result, found.banks) for result in (found.least, found.greatest)
+    }
+    words = f"Shock: {shock_in_words(net, shock)}."
+    shown: list[Any] = [words, summaries.outcome(found), summaries.failures(found)]
     if "breach" in found.banks:
         shown.append(summaries.breaches(found))
-    if markets := found.least.network.markets:
+    if net.markets:
+        data["markets"] = net.markets
         prices = {
-            f"price_{state}": [f"{q:.6g}" for q in getattr(found, state).prices]
+            f"price_{state}": [f"{price:.6g}" for price in data[state]["prices"]]
             for state in BEST_FIRST
         }
-        shown.append(pd.DataFrame(prices, pd.Index(markets, name="market")))
+        shown.append(pd.DataFrame(prices, pd.Index(net.markets, name="market")))
     if tied := found.banks.index[found.banks["near_tie"]].tolist():
         names = ", ".join(map(str, tied[:10])) + (", ..." if tied[10:] else "")
-        remedy = "" if markets else "; in Python, use exact=True"
+        remedy = "" if net.markets else "; in Python, use exact=True"
         shown.append(f"Near a tie: {names}. Rounding could decide these{remedy}.")
-    data: dict[str, Any] = {}
-    for result in (found.least, found.greatest):
-        table = result.to_frame()
-        data[result.state] = {
-            "defaults": result.defaulted.sum(),
-            "shortfall": result.shortfall.sum(),
-            "residual": result.residual,
-            **{name: table.index[table[name]].tolist() for name in ("defaulted", "near_tie")},
-            **{name: getattr(result, name) for name in ("assets", "paid", "equity", "recovery")},
-        }
-        if "breach" in found.banks:
-            below = found.banks[f"breach_{result.state}"]
-            data[result.state] |= {
-                "breaches": below.sum(),
-                "in_breach": below.index[below].tolist(),
-            }
-        if markets:
-            data[result.state] |= {"prices": result.prices, "sold": result.sold}
-            data["markets"] = markets
     return Answer(shown, data, {"banks": found.banks, "losses": found.losses})
 
 

@@ -24,6 +24,9 @@ from .._read.reading import Reading
 from .._read.sheets import BankTable
 from .._stress.thresholds import Threshold
 
+_SALES = ("curve", "sell", "max_leverage")
+_LATER = ("minimum_capital", "fire_sales", *_SALES)  # they name columns of BANKS
+
 
 class Inputs:
     """BANKS and CLAIMS, read, with the further columns of BANKS at hand."""
@@ -82,53 +85,46 @@ class Inputs:
         places = table.places("bank", self._labels)
         return Banks(self._labels).order_of([self._labels[k] for k in places], table.grid.name)
 
+    def _own_columns(self, table: NamedRows, named: list[str], name: str) -> list[Scenario]:
+        """The columns loss and share of a scenario's file, unless --loss has `named` others."""
+        order, banks = self._in_bank_order(table), table.names("bank")
+        kinds = [kind for kind in ("loss", "share") if table.has(kind)]
+        if any(map(table.has, named)):
+            for kind in kinds:
+                if kind not in named:
+                    column = f"The column {kind} of {table.grid.name}"
+                    warn(f"{column} was not used, since --loss names others there.")
+            return []
+        if not kinds:
+            shown = listing([title for title in table.titles if title], most=20)
+            raise InputError(
+                f"{table.grid.name} needs a column loss or share, or one that --loss "
+                f"names; it has {shown}"
+            )
+        read = {"loss": table.column, "share": table.shares}
+        return [Scenario(**{kind: read[kind](kind, banks)[order]}, name=name) for kind in kinds]
+
+    def _loss(self, header: str, rate: float, table: NamedRows | None) -> Scenario:
+        """One --loss, from the scenario's file if that has the column, or else from BANKS."""
+        if table and table.has(header):
+            amounts = table.column(header, table.names("bank"))[self._in_bank_order(table)]
+        else:
+            amounts = self.column(header)
+        name = header if rate == 1 else f"{percent(rate)} of {header}"
+        return Scenario(loss=rate * amounts, name=name)
+
     def scenario(
         self, shock: float, losses: Sequence[tuple[str, float]], path: str | None
     ) -> Shock:
         """The sum of --shock, each --loss, and the file of --scenario."""
-        parts, table, used = [], None, False
+        parts, table = [], None
         if path is not None:
             table = self._side_table(path, "--scenario", {"bank": ALIASES["bank"]})
-            order, names = self._in_bank_order(table), table.names("bank")
-            used = any(table.has(header) for header, _ in losses)
-            for kind in [kind for kind in ("loss", "share") if table.has(kind)]:
-                if used and kind not in dict(losses):
-                    warn(
-                        f"The column {kind} of {table.grid.name} was not used, since --loss "
-                        "names others there."
-                    )
-                elif not used:
-                    values = (table.column if kind == "loss" else table.shares)(kind, names)
-                    parts.append(Scenario(**{kind: values[order]}, name=Path(path).stem))
-            if not (parts or used):
-                shown = listing([title for title in table.titles if title], most=20)
-                raise InputError(
-                    f"{table.grid.name} needs a column loss or share, or one that --loss "
-                    f"names; it has {shown}"
-                )
-        for header, rate in losses:
-            amounts = (
-                table.column(header, names)[order]
-                if table and table.has(header)
-                else self.column(header)
-            )
-            parts.append(
-                Scenario(
-                    loss=rate * amounts,
-                    name=header if rate == 1 else f"{percent(rate)} of {header}",
-                )
-            )
+            parts = self._own_columns(table, [header for header, _ in losses], Path(path).stem)
+        parts += [self._loss(header, rate, table) for header, rate in losses]
         if shock and parts:
             parts.append(Scenario(share=shock, name=f"{percent(shock)} of external assets"))
-        self.network = Network(
-            replace(
-                terms_of(self.network, to_clear=False),
-                notes=self._terms.notes,
-                sources=self._terms.sources,
-            )
-        )
+        # Reading the file may have added to the notes.
+        terms = terms_of(self.network, to_clear=False)
+        self.network = Network(replace(terms, notes=self._terms.notes, sources=self._terms.sources))
         return functools.reduce(Scenario.__add__, parts) if parts else shock
-
-
-_SALES = ("curve", "sell", "max_leverage")
-_LATER = ("minimum_capital", "fire_sales", *_SALES)  # they name columns of BANKS

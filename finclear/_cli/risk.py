@@ -1,7 +1,7 @@
 """The subcommands on random shocks, and on what causes a loss."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from .._base.errors import InputError
 from .._base.types import BEST_FIRST
 from .._model.scenario import losses_of
 from .._montecarlo.simulate import simulate
+from .._montecarlo.statistics import Statistics
 from .._montecarlo.stream import totals_of
 from .._network import Network, terms_of
 from .._present.files import STREAM_SUFFIXES, check_writable, write_stream
@@ -52,6 +53,24 @@ def _model(volatility: float, correlation: float, degrees_of_freedom: float | No
     )
 
 
+def _figures(found: Statistics) -> dict[str, Any]:
+    """One state's part of the JSON."""
+    estimates = {
+        "mean_defaults": found.mean_defaults,
+        "mean_shortfall": found.mean_shortfall,
+        "quantile_99": found.quantile(0.99),
+        "expected_shortfall_99": found.expected_shortfall(0.99),
+    }
+    errors = {f"{name}_error": value.standard_error for name, value in estimates.items()}
+    others = ("worst_scenario", "worst_shortfall", "default_counts", "default_probability")
+    return estimates | errors | {name: getattr(found, name) for name in others}
+
+
+def _contributions(parts: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    columns = ["contribution", "standard_error"]
+    return side_by_side({state: part[columns] for state, part in parts.items()})
+
+
 def answer_simulate(
     network: Network,
     volatility: float,
@@ -76,22 +95,7 @@ def answer_simulate(
         "vector_share": run.vector_share,
         "sketch_error": run.least.sketch_error,
     }
-    for state in BEST_FIRST:
-        s = getattr(run, state)
-        estimates = {
-            "mean_defaults": s.mean_defaults,
-            "mean_shortfall": s.mean_shortfall,
-            "quantile_99": s.quantile(0.99),
-            "expected_shortfall_99": s.expected_shortfall(0.99),
-        }
-        data[state] = {
-            **estimates,
-            **{f"{name}_error": value.standard_error for name, value in estimates.items()},
-            "worst_scenario": s.worst_scenario,
-            "worst_shortfall": s.worst_shortfall,
-            "default_counts": s.default_counts,
-            "default_probability": s.default_probability,
-        }
+    data |= {state: _figures(getattr(run, state)) for state in BEST_FIRST}
     summary = (
         f"{run.scenarios:,} scenarios of {model!r} with seed {run.seed}. "
         f"The states differ in {percent(run.probability_states_differ, 3)} of them. Vector sweeps "
@@ -101,16 +105,11 @@ def answer_simulate(
     table = run.to_frame()
     if contributions is not None:
         parts = {state: run.tail_contributions(contributions, state) for state in BEST_FIRST}
-        split = side_by_side(
-            {state: part[["contribution", "standard_error"]] for state, part in parts.items()}
-        )
-        shown += [
-            f"Tail contributions at {percent(contributions)}:",
-            split.nlargest(10, "contribution_least"),
-        ]
-        table = table.join(
-            split.rename(columns=lambda name: name.replace("standard", "contribution"))
-        )
+        split = _contributions(parts)
+        shown.append(f"Tail contributions at {percent(contributions)}:")
+        shown.append(split.nlargest(10, "contribution_least"))
+        named = split.rename(columns=lambda name: name.replace("standard", "contribution"))
+        table = table.join(named)
         for state, part in parts.items():
             data[state]["tail_contributions"] = part["contribution"].tolist()
     if totals is not None:
@@ -137,9 +136,8 @@ def answer_tail(
         typical = found.scenario and losses_of(terms_of(network), found.scenario).money
         losses[f"loss_{state}"] = np.full(network.n_banks, np.nan) if typical is None else typical
         fields = ("standard_error", "clearings", "reached", "near_ties", "notes")
-        data[state] = {"probability": float(found), "loss": typical} | {
-            name: getattr(found, name) for name in fields
-        }
+        data[state] = {"probability": float(found), "loss": typical}
+        data[state] |= {name: getattr(found, name) for name in fields}
         shown[f"{state} state"] = {
             "Probability": f"{found:.3g} ± {found.standard_error:.1g}",
             "Clearings": f"{found.clearings:,}",
@@ -147,10 +145,9 @@ def answer_tail(
     table = pd.DataFrame(losses, bank_index(network.labels))
     worst = table.dropna(how="all").sort_values("loss_least", ascending=False).head(10)
     notes = dict.fromkeys(note for state in BEST_FIRST for note in data[state]["notes"])
-    words = ["The largest losses in a typical scenario of the event:"] * bool(len(worst))
-    return Answer(
-        [pd.DataFrame(shown).rename_axis(""), *notes, *words, worst], data, {"typical": table}
-    )
+    words = ["The largest losses in a typical scenario of the event:"] if len(worst) else []
+    chances = pd.DataFrame(shown).rename_axis("")
+    return Answer([chances, *notes, *words, worst], data, {"typical": table})
 
 
 def answer_sensitivities(network: Network, by: str, **options: Any) -> Answer:
@@ -177,17 +174,9 @@ def answer_attribute(network: Network, attribution: Any, **options: Any) -> Answ
     found = {
         state: attribute(network, state, method=attribution, **options) for state in BEST_FIRST
     }
-    table = side_by_side(
-        {state: part[["contribution", "standard_error"]] for state, part in found.items()}
-    )
-    table = table.assign(
-        method=attribution, near_tie=found["least"]["near_tie"] | found["greatest"]["near_tie"]
-    )
-    words = (
-        f"What each bank's loss adds to the {options['of'].replace('_', ' ')}, by the method "
-        f"{attribution}:"
-    )
-    shown = table.drop(columns="method").sort_values(
-        "contribution_greatest", ascending=False, kind="stable"
-    )
-    return Answer([words, shown], by_state(table), {"attribution": table})
+    near_tie = found["least"]["near_tie"] | found["greatest"]["near_tie"]
+    table = _contributions(found).assign(method=attribution, near_tie=near_tie)
+    total = options["of"].replace("_", " ")
+    words = f"What each bank's loss adds to the {total}, by the method {attribution}:"
+    shown = table.sort_values("contribution_greatest", ascending=False, kind="stable")
+    return Answer([words, shown.drop(columns="method")], by_state(table), {"attribution": table})

@@ -19,14 +19,24 @@ if TYPE_CHECKING:
 _SCALED_TO = 3.0  # the multiple of a scenario up to which `sweep` goes by default
 
 
+def _is_same_file(one: str, other: str) -> bool:
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
     for output in filter(None, outputs):
-        for other in filter(None, [*inputs, *(path for path in outputs if path is not output)]):
-            both_exist = os.path.exists(output) and os.path.exists(other)
-            if os.path.realpath(output) == os.path.realpath(other) or (
-                both_exist and os.path.samefile(output, other)
-            ):
-                raise InputError(f"{output} is given twice, and writing it would overwrite it")
+        others = [*inputs, *(path for path in outputs if path is not output)]
+        if any(_is_same_file(output, other) for other in filter(None, others)):
+            raise InputError(f"{output} is given twice, and writing it would overwrite it")
+
+
+def _named_inputs(given: dict[str, Any], own: dict[str, Any]) -> list[Any]:
+    """The files that options name."""
+    files = [given.get(name) for name in ("prior", "known", "shareholdings", "fire_sales")]
+    files += own.get("scenario", ())
+    return files + [part for date in own.get("date", ()) for part in date.split(",")]
 
 
 def _is_default(name: str) -> bool:
@@ -37,10 +47,9 @@ def _is_default(name: str) -> bool:
 def _fit_defaults(own: dict[str, Any]) -> None:
     """A scenario takes the place of a default shock, and is swept in multiples."""
     if own.get("loss") or own.get("scenario"):
-        defaults = {"shock": 0.0, "to": _SCALED_TO}
-        own.update(
-            {name: value for name, value in defaults.items() if name in own and _is_default(name)}
-        )
+        for name, value in {"shock": 0.0, "to": _SCALED_TO}.items():
+            if name in own and _is_default(name):
+                own[name] = value
     elif own.get("to", 0) > 1:
         raise InputError("--to is over 100%; it is a multiple only with --loss or --scenario")
 
@@ -59,6 +68,17 @@ def _arguments(inputs: "Inputs", own: dict[str, Any]) -> dict[str, Any]:
     return own
 
 
+def _common_options(out: str | None, out_help: str) -> Callable[[Command], Command]:
+    return stack(
+        click.argument("banks"),
+        click.argument("claims", required=False),
+        *(click.option(flag, name, **how) for name, (flag, how) in NETWORK.items()),
+        click.option("--unit", help='Of all amounts, such as "EUR million". It is only shown.'),
+        as_json,
+        click.option("--out", metavar="FILE", default=out, show_default=True, help=out_help),
+    )
+
+
 def on_network(
     *suffixes: str, out_help: str = "", out: str | None = None, raw: bool = False
 ) -> Callable[[Command], Command]:
@@ -67,6 +87,7 @@ def on_network(
     If `raw`, it gets the `Inputs` and the function that read them, and its options as they came.
     """
     suffixes = suffixes or (*TABLE_SUFFIXES, ".json")
+    out_help = out_help or f"Write the full table ({', '.join(suffixes)})."
 
     def decorate(command: Callable[..., Answer]) -> Command:
         @functools.wraps(command)
@@ -82,15 +103,8 @@ def on_network(
             flags = {p.name or "": p.opts[0] for p in context.command.params if p.opts[0][0] == "-"}
             context.with_resource(spelled_as_flags(flags))
             given = {name: value for name in NETWORK if (value := own.pop(name)) is not None}
-            files = [
-                banks,
-                claims,
-                *own.get("scenario", ()),
-                *(part for date in own.get("date", ()) for part in date.split(",")),
-            ]
-            files += [given.get(name) for name in ("prior", "known", "shareholdings", "fire_sales")]
             outputs = [out, own.get("checkpoint"), own.get("totals")]
-            _check_outputs(outputs, files)
+            _check_outputs(outputs, [banks, claims, *_named_inputs(given, own)])
             if out is not None:
                 check_writable(out, suffixes)
             if not raw:
@@ -111,19 +125,6 @@ def on_network(
             settings |= given | own | {"unit": unit}
             Invocation(inputs.network, settings, alarms, as_json, out, unit).present(answer)
 
-        return stack(
-            click.argument("banks"),
-            click.argument("claims", required=False),
-            *(click.option(flag, name, **how) for name, (flag, how) in NETWORK.items()),
-            click.option("--unit", help='Of all amounts, such as "EUR million". It is only shown.'),
-            as_json,
-            click.option(
-                "--out",
-                metavar="FILE",
-                default=out,
-                show_default=True,
-                help=out_help or f"Write the full table ({', '.join(suffixes)}).",
-            ),
-        )(run)
+        return _common_options(out, out_help)(run)
 
     return decorate

@@ -70,26 +70,29 @@ def _refuse_idle(options: dict[str, Any], estimated: bool) -> None:
             raise InputError(f"{argument(name)} applies only when claims are {kind}")
 
 
-def _warn_of_idle(found: Sources, estimator: Mapping[str, Any], reading: Reading) -> None:
-    """Warn of options that these files gave no use."""
+def _idle_options(
+    found: Sources, estimator: Mapping[str, Any], reading: Reading, pairs: bool
+) -> Iterator[tuple[str, str]]:
+    """Each option that these files gave no use, and why. `pairs` says if the estimator read any."""
     method = estimator.get("method", METHODS[0])
+    if reading.encoding and not reading.read_text:
+        yield "encoding", "no file is text"
+    if reading.negative and not (found.claims or pairs):
+        yield "negative", "no claims are given"
+    if "seed" in estimator and method == METHODS[0]:
+        yield "seed", "maximum entropy is not random"
+    if "links_per_bank" in estimator and method != "sparse":
+        yield "links_per_bank", "it is for the sparse method"
+    for name in ("missing", "keep_sums", "decimal"):
+        if getattr(reading, name) and not (found.table or found.claims):
+            yield name, "no table is read"
+
+
+def _warn_of_idle(found: Sources, estimator: Mapping[str, Any], reading: Reading) -> None:
     listed = found.claims and not found.claims.rows
     pairs = any(isinstance(estimator.get(name), dict) for name in ("prior", "known"))
-    idle = {
-        "encoding": reading.encoding and not reading.read_text and "no file is text",
-        "negative": reading.negative and not (found.claims or pairs) and "no claims are given",
-        "seed": "seed" in estimator and method == METHODS[0] and "maximum entropy is not random",
-        "links_per_bank": "links_per_bank" in estimator
-        and method != "sparse"
-        and "it is for the sparse method",
-    }
-    for name in ("missing", "keep_sums", "decimal"):
-        idle[name] = (
-            getattr(reading, name) and not (found.table or found.claims) and "no table is read"
-        )
-    for name, reason in idle.items():
-        if reason:
-            reading.warn(f"{argument(name)} was not used: {reason}.")
+    for name, reason in _idle_options(found, estimator, reading, pairs):
+        reading.warn(f"{argument(name)} was not used: {reason}.")
     for role in reading.named:
         if not ((listed or pairs) if role in ROLES else found.table):
             reading.warn(f"The column named for {role} was not used: no table has that role.")
@@ -118,6 +121,19 @@ def _estimated(
     return banks, inside, claims
 
 
+def _tell_orientation(debts: ReadClaims, sheets: Sheets, reading: Reading) -> None:
+    other, verb = ("creditors", "owes") if debts.rows == "debtors" else ("debtors", "is owed by")
+    words = f"The rows of the matrix were taken to be {debts.rows}: each row {verb} each column."
+    if debts.guess:
+        remedy = advice(f"--rows {other}", "rows=")
+        words += f" {debts.guess.lstrip()}If they are {other}, give {remedy}."
+    # Reported totals would show a wrong guess; without them nothing does.
+    if debts.guess and not sheets.columns.keys() & set(INTERBANK):
+        reading.warn(words)
+    else:
+        reading.note(words)
+
+
 def _given(
     found: Sources, debts: ReadClaims, claims_unit: Any, reading: Reading
 ) -> tuple[dict[str, Array], Claims]:
@@ -135,19 +151,7 @@ def _given(
             f"one unit of the claims, in the other, with {advice('--claims-unit', 'claims_unit=')}"
         )
     if debts.rows:
-        other, verb = (
-            ("creditors", "owes") if debts.rows == "debtors" else ("debtors", "is owed by")
-        )
-        words = (
-            f"The rows of the matrix were taken to be {debts.rows}: each row {verb} each column."
-        )
-        doubt = (
-            f" {debts.guess.lstrip()}If they are {other}, give "
-            f"{advice(f'--rows {other}', 'rows=')}."
-        )
-        # Reported totals would show a wrong guess; without them nothing does.
-        unchecked = debts.guess and not found.sheets.columns.keys() & set(INTERBANK)
-        (reading.warn if unchecked else reading.note)(words + (doubt if debts.guess else ""))
+        _tell_orientation(debts, found.sheets, reading)
     inside = reconcile.sums_of(debts, len(found.sheets.banks))
     reconcile.compare_sums(found.sheets, inside, debts.rows, unit, reading)
     return inside, claim_list(found.sheets.banks, *debts[:4])
@@ -155,13 +159,13 @@ def _given(
 
 def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]:
     """Per-bank options as mappings, which leave the added bank at their defaults."""
-    defaults = {name: field.default for name, field in BANK_FIELDS.items()}
-    return {
-        name: dict(zip(banks.labels, banks.each(value, name, defaults[name]), strict=True))
-        if name in defaults and hasattr(value, "__len__") and not isinstance(value, str)
-        else value
-        for name, value in options.items()
-    }
+    options = dict(options)
+    for name, field in BANK_FIELDS.items():
+        value = options.get(name)
+        if hasattr(value, "__len__") and not isinstance(value, str):
+            each = banks.each(value, name, field.default)
+            options[name] = dict(zip(banks.labels, each, strict=True))
+    return options
 
 
 @contextmanager
@@ -178,22 +182,49 @@ def _collector_paused() -> Iterator[None]:
 
 def _sources(table: Any, claims: Any, options: dict[str, Any], reading: Reading) -> Sources:
     labels = options.pop("labels", None)
-    sheets = (options.pop("sheet", None), options.get("claims_sheet"))
+    sheet, claims_sheet = options.pop("sheet", None), options.get("claims_sheet")
+    rows = options.get("rows")
     if table is not None:
-        if twice := [role for role in ALIASES if role in options] or ["labels"] * (
-            labels is not None
-        ):
-            raise InputError(f"{twice[0]} comes from the table of banks; leave it out")
-        return read_table(table, claims, sheets, options.get("rows"), reading)
+        twice = [role for role in ALIASES if role in options]
+        if twice or labels is not None:
+            name = twice[0] if twice else "labels"
+            raise InputError(f"{name} comes from the table of banks; leave it out")
+        return read_table(table, claims, (sheet, claims_sheet), rows, reading)
     found = sheets_from_keywords(options, labels, reading)
-    if sheets[0] is not None:
+    if sheet is not None:
         reading.warn("sheet was not used: no table of banks is read.")
-    if claims is None:
-        return Sources(found, None, None)
-    return Sources(
-        found,
-        read_claims(claims, "claims", sheets[1], found.banks, options.get("rows"), reading),
-        None,
+    if claims is not None:
+        claims = read_claims(claims, "claims", claims_sheet, found.banks, rows, reading)
+    return Sources(found, claims, None)
+
+
+def _check_columns(sheets: Sheets, options: dict[str, Any]) -> None:
+    """Check each column, and put those of rates among the `options`."""
+    for role, values in sheets.columns.items():
+        sheets.banks.numbers(values, role, low=-LARGEST)
+        if role in RATES and options.setdefault(role, values) is not values:
+            raise InputError(f"{role} is given both as a column and as an option")
+
+
+def _ranked(banks: Banks, claims: Claims, ranks: Any) -> Claims:
+    """`claims` with these `ranks`. Factors stay factors if there is only one."""
+    if isinstance(claims, FactoredClaims) and np.ndim(ranks) == 0:
+        rank = one_number(ranks, "ranks", low=-LARGEST)
+        return dataclasses.replace(claims, top_rank=float(rank.floats))
+    listed = claims.listed
+    return claim_list(banks, listed.debtors, listed.creditors, listed.amounts.floats, ranks)
+
+
+def _lacks(sheets: Sheets, reading: Reading) -> str:
+    """Why the network cannot be cleared; empty if it can."""
+    if sheets.form != ("capital",):
+        return ""
+    reading.note(
+        "Only capital and claims are known: enough to value claims, but not to clear them."
+    )
+    return (
+        "the balance sheets give only capital. Clearing also needs total_assets or "
+        f"external_assets; name that column with {name_columns()}"
     )
 
 
@@ -207,10 +238,8 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
         found = _sources(table, claims, options, reading)
     sheets, estimated = found.sheets, found.claims is None
     _refuse_idle(options, estimated)
-    for role, values in sheets.columns.items():
-        sheets.banks.numbers(values, role, low=-LARGEST)
-        if role in RATES and options.setdefault(role, values) is not values:
-            raise InputError(f"{role} is given both as a column and as an option")
+    _check_columns(sheets, options)
+
     estimator = {name: options[name] for name in _ESTIMATOR if name in options}
     if found.claims is None:
         banks, inside, debts = _estimated(sheets, options.get("balance"), estimator, reading)
@@ -218,34 +247,21 @@ def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> Assembled:
         banks = sheets.banks
         inside, debts = _given(found, found.claims, options.get("claims_unit"), reading)
     _warn_of_idle(found, estimator, reading)
+
+    due, owed = (inside[role] for role in INTERBANK)
     assets, outside = reconcile.external_amounts(sheets, inside, estimated, reading)
-    if added := len(banks) > len(sheets.banks):
-        assets = np.append(assets, 2 * inside[INTERBANK[1]][-1])
+    added = len(banks) > len(sheets.banks)
+    if added:  # the rest of the world, which can always pay
+        assets = np.append(assets, 2 * owed[-1])
         outside = np.append(outside, 0)
         options = _with_rest_of_world(options, sheets.banks)
-    reconcile.check_solvent(
-        banks, assets + inside[INTERBANK[0]], outside + inside[INTERBANK[1]], reading
-    )
-    if isinstance(debts, FactoredClaims) and np.ndim(ranks := options.get("ranks", 0)) == 0:
-        rank = one_number(ranks, "ranks", low=-LARGEST)
-        debts = dataclasses.replace(debts, top_rank=float(rank.floats))
-    elif "ranks" in options:
-        listed = debts.listed
-        debts = claim_list(
-            banks, listed.debtors, listed.creditors, listed.amounts.floats, options["ranks"]
-        )
-    terms = read_terms(
-        banks, debts, options | {"external_assets": assets, "external_liabilities": outside}
-    )
-    lacks = ""
-    if sheets.form == ("capital",):
-        lacks = (
-            "the balance sheets give only capital. Clearing also needs total_assets or "
-            f"external_assets; name that column with {name_columns()}"
-        )
-        reading.note(
-            "Only capital and claims are known: enough to value claims, but not to clear them."
-        )
+    reconcile.check_solvent(banks, assets + due, outside + owed, reading)
+    if "ranks" in options:
+        debts = _ranked(banks, debts, options["ranks"])
+    options |= {"external_assets": assets, "external_liabilities": outside}
+    terms = read_terms(banks, debts, options)
+
+    lacks = _lacks(sheets, reading)
     shareholdings = read_shareholdings(options.get("shareholdings"), banks, reading)
     if shareholdings is not None and "external_assets" not in sheets.form:
         reading.note("The shares that a bank holds in others come on top of its total assets.")

@@ -121,10 +121,8 @@ def find_matrix(grid: Grid, banks: Banks) -> int | Layout | None:
         if 2 * known >= len(heads) - 1 and known >= min(2, n, len(row) - 1 or 2):
             # Under the unknown headers of a list, a row of bank numbers looks like names.
             listed = at > 0 and len(row) == len(grid.rows[at - 1]) and row[0] is not None
-            listed = (
-                listed and index.place(row[0]) >= 0 and _is_list_header(grid.rows[at - 1], index)
-            )
-            return None if listed else at
+            listed = listed and index.place(row[0]) >= 0
+            return None if listed and _is_list_header(grid.rows[at - 1], index) else at
     return None
 
 
@@ -141,10 +139,8 @@ def orientation(name: str, corner: Any, rows: str | None, reading: Reading) -> t
         )
     if rows or len(set(sides)) == 2:
         return rows or sides[0], ""
-    return (
-        stated or "debtors",
-        f"Its corner cell, {corner!r}, does not settle that. " if sides else " ",
-    )
+    doubt = f"Its corner cell, {corner!r}, does not settle that. " if sides else " "
+    return stated or "debtors", doubt
 
 
 def _amounts(
@@ -155,12 +151,49 @@ def _amounts(
     return np.array([reader.column(row) for row in cells]), reader
 
 
+class _Entries(NamedTuple):
+    """The body of a matrix."""
+
+    lines: list[int]  # of the grid
+    columns: Sequence[int]
+    down: Array  # the bank of each line
+    across: Array
+    values: Array  # NaN where a cell is no number
+
+
+def _check_entries(
+    grid: Grid, entries: _Entries, banks: Banks, reader: NumberReader, reading: Reading
+) -> None:
+    """Refuse cells that are no claims, and warn of empty ones."""
+    lines, columns, down, across, values = entries
+    faults = Faults()
+    blanks = []
+    for y, x in np.argwhere(np.isnan(values) | ((values < 0) & (reading.negative is None))):
+        cell = cell_at(grid.rows[lines[y]], columns[x])
+        row, column = banks.named((down[y], across[x]))
+        if not is_missing(cell):
+            what = f"{grid.at(lines[y])}: the entry of {row!r} under {column!r}"
+            remedy = negative_remedy() if values[y, x] < 0 else ""
+            faults.add(f"{what} {reader.fault(cell)}", remedy)
+        elif down[y] != across[x]:
+            blanks.append(f"{row}/{column}")
+    for y, x in np.argwhere((down[:, None] == across) & (abs(values) > 0)):
+        bank = banks.labels[down[y]]
+        faults.add(f"{grid.at(lines[y])}: bank {bank!r} owes itself {values[y, x]:g}")
+    faults.check()
+    if blanks:
+        reading.warn(
+            f"{len(blanks):,} empty or missing cells of {grid.name} were taken as zero "
+            f"(row/column): {', '.join(blanks[:6])}{', ...' if len(blanks) > 6 else '.'}"
+        )
+
+
 def read_matrix(
     grid: Grid, found: int | Layout, banks: Banks, rows: str | None, reading: Reading
 ) -> ReadClaims:
     """The claims of the matrix that `find_matrix` has `found`."""
     grid.load()
-    index, faults = LabelIndex(banks.labels), Faults()
+    index = LabelIndex(banks.labels)
     layout = found if isinstance(found, Layout) else _named(grid, found, index, reading)
     header, label, columns, across = layout
     lines = list(range(header + 1, len(grid.rows)))
@@ -182,39 +215,16 @@ def read_matrix(
         if None in (names := grid.column(label, lines)):
             raise InputError(f"{grid.at(lines[names.index(None)])} has no bank name")
         down = _places(grid.name, "row", names, index)
-    blanks = []
-    for y, x in np.argwhere(np.isnan(values) | ((values < 0) & (reading.negative is None))):
-        cell = cell_at(grid.rows[lines[y]], columns[x])
-        ends = banks.named((down[y], across[x]))
-        if not is_missing(cell):
-            what = f"{grid.at(lines[y])}: the entry of {ends[0]!r} under {ends[1]!r}"
-            faults.add(
-                f"{what} {reader.fault(cell)}", negative_remedy() if values[y, x] < 0 else ""
-            )
-        elif down[y] != across[x]:
-            blanks.append("/".join(map(str, ends)))
-    values = np.nan_to_num(values)
-    y, x = np.nonzero(values)
-    for k in np.flatnonzero(down[y] == across[x]):
-        faults.add(
-            f"{grid.at(lines[y[k]])}: bank {banks.labels[down[y[k]]]!r} owes itself "
-            f"{values[y[k], x[k]]:g}"
-        )
-    faults.check()
-    if blanks:
-        reading.warn(
-            f"{len(blanks):,} empty or missing cells of {grid.name} were taken as zero "
-            f"(row/column): {', '.join(blanks[:6])}{', ...' if len(blanks) > 6 else '.'}"
-        )
+    _check_entries(grid, _Entries(lines, columns, down, across, values), banks, reader, reading)
     for side, places in (("row", down), ("column", across)):
         if absent := banks.named(np.setdiff1d(np.arange(len(banks)), places)):
             reading.warn(f"{grid.name} has no {side} for {listing(absent)}: taken as zero.")
     corner = None if label is None else cell_at(grid.rows[header], label)
     rows, guess = orientation(grid.name, corner, rows, reading)
     unit = table_unit(grid.name, [], reader, {})
-    return oriented(
-        ReadClaims(down[y], across[x], values[y, x], None, rows, guess, unit), grid.name, reading
-    )
+    y, x = np.nonzero(np.nan_to_num(values))
+    entries = ReadClaims(down[y], across[x], values[y, x], None, rows, guess, unit)
+    return oriented(entries, grid.name, reading)
 
 
 def oriented(entries: ReadClaims, name: str, reading: Reading) -> ReadClaims:

@@ -17,6 +17,11 @@ from .reading import Reading
 POLICIES = ("scale-assets", "scale-liabilities", "rest-of-world")
 REST_OF_WORLD = "Rest of world"
 _THIN = 0.002  # no banking system has so little capital, as a share of its assets
+# Claims count as turned over if their `_misfit` is not close as they stand, and is both a fit and
+# so many times smaller when they are transposed.
+_CLOSE_FIT, _FIT, _BETTER = 0.02, 0.1, 4
+# Totals that are apart by such a factor are in another unit: if they fit otherwise, and if not.
+_OTHER_UNIT, _OTHER_UNIT_ANYWAY = 1.5, 100
 
 
 def sums_of(claims: ReadClaims, count: int) -> dict[str, Array]:
@@ -32,12 +37,39 @@ def _misfit(reported: Array, summed: Array) -> float:
     return float(np.abs(reported / reported.sum() - summed / summed.sum()).sum())
 
 
+def _unit_fault(ratios: list[float], fits: bool, unit: float | None) -> str | None:
+    """Say so if the `ratios` of reported totals to sums of claims show another unit."""
+    ratio = min(ratios, key=lambda ratio: abs(np.log(ratio or 1e-300)), default=1)
+    apart = _OTHER_UNIT if fits else _OTHER_UNIT_ANYWAY
+    if unit == 1 or ratio <= 0 or 1 / apart < ratio < apart:
+        return None
+    factor = float(f"{ratio * (unit or 1):.2g}")
+    return (
+        f"they are off by a factor of {float(f'{ratio:.2g}'):g}. If one unit of the "
+        f"claims is {factor:g} in the balance sheets, give --claims-unit {factor:g}; "
+        f"if they are right as they stand, {advice('--claims-unit 1', 'claims_unit=')}"
+    )
+
+
+def _warn_of_gaps(sheets: Sheets, role: str, summed: Array, reading: Reading) -> None:
+    reported = sheets.columns[role]
+    gap = np.abs(reported - summed)
+    # The second term spares small banks, whose totals are rounded.
+    off = gap > 0.01 * np.maximum(reported, summed) + 1e-4 * reported.mean()
+    if not off.any():
+        return
+    worst = int(np.argmax(gap * off))
+    share = summed.sum() / reported.sum() if reported.any() else 1
+    cover = f" They cover only {percent(share, 3)} of the reported total." if share < 0.9 else ""
+    reading.warn(
+        f"The claims differ from {role} by over 1% for {off.sum():,} banks, most for "
+        f"{sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
+        f"{in_full(reported[worst])} reported.{cover} The claims were used."
+    )
+
+
 def compare_sums(
-    sheets: Sheets,
-    sums: dict[str, Array],
-    rows: str | None,
-    unit: float | None,
-    reading: Reading,
+    sheets: Sheets, sums: dict[str, Array], rows: str | None, unit: float | None, reading: Reading
 ) -> None:
     """Refuse claims that are turned over or in another unit, and warn of other mismatches.
 
@@ -47,47 +79,23 @@ def compare_sums(
     if not roles:
         return
     turned = dict(zip(INTERBANK, list(sums.values())[::-1], strict=True))
-    straight, crossed = (
-        max(_misfit(sheets.columns[role], side[role]) for role in roles) for side in (sums, turned)
-    )
+    straight = max(_misfit(sheets.columns[role], sums[role]) for role in roles)
+    crossed = max(_misfit(sheets.columns[role], turned[role]) for role in roles)
     faults, best = [], sums
-    if straight > 0.02 and crossed < min(0.1, straight / 4):
+    if straight > _CLOSE_FIT and crossed < min(_FIT, straight / _BETTER):
         other = "creditors" if rows == "debtors" else "debtors"
-        fix = (
-            f"give {advice(f'--rows {other}', 'rows=')}"
-            if rows
-            else "swap the debtor and creditor columns"
-        )
+        flag = advice(f"--rows {other}", "rows=")
+        fix = f"give {flag}" if rows else "swap the debtor and creditor columns"
         faults, best = [f"they fit when transposed, so {fix}"], turned
-    ratios = [sheets.columns[r].sum() / best[r].sum() for r in roles if best[r].any()]
-    closest = min(ratios, key=lambda ratio: abs(np.log(ratio or 1e-300)), default=1)
-    alike = min(straight, crossed) < 0.1 or not 0.01 < closest < 100
-    if unit != 1 and alike and closest > 0 and not 2 / 3 < closest < 1.5:
-        factor = float(f"{closest * (unit or 1):.2g}")
-        faults.append(
-            f"they are off by a factor of {float(f'{closest:.2g}'):g}. If one unit of the "
-            f"claims is {factor:g} in the balance sheets, give --claims-unit {factor:g}; "
-            f"if they are right as they stand, {advice('--claims-unit 1', 'claims_unit=')}"
-        )
+    ratios = [sheets.columns[role].sum() / best[role].sum() for role in roles if best[role].any()]
+    if fault := _unit_fault(ratios, min(straight, crossed) < _FIT, unit):
+        faults.append(fault)
     if faults:
         raise InputError(
             "the claims do not add up to the banks' interbank totals: " + "; and ".join(faults)
         )
     for role in roles:
-        reported, summed = sheets.columns[role], sums[role]
-        gap = np.abs(reported - summed)
-        off = gap > 0.01 * np.maximum(reported, summed) + 1e-4 * reported.mean()
-        if off.any():
-            worst = int(np.argmax(gap * off))
-            share = summed.sum() / reported.sum() if reported.any() else 1
-            cover = f" They cover only {percent(share, 3)} of the reported total." * bool(
-                share < 0.9
-            )
-            reading.warn(
-                f"The claims differ from {role} by over 1% for {off.sum():,} banks, most for "
-                f"{sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
-                f"{in_full(reported[worst])} reported.{cover} The claims were used."
-            )
+        _warn_of_gaps(sheets, role, sums[role], reading)
 
 
 def balanced(sheets: Sheets, policy: str | None, reading: Reading) -> dict[str, Array]:

@@ -59,9 +59,8 @@ def effective_draws(series: Array) -> float:
     off = (series - series.mean(axis=0))[:, moving]
     if off.size == 0:
         return float(count)
-    covariance = np.fft.irfft(abs(np.fft.rfft(off, 2 * count, axis=0)) ** 2, axis=0)[
-        : count - count % 2
-    ]
+    power = abs(np.fft.rfft(off, 2 * count, axis=0)) ** 2
+    covariance = np.fft.irfft(power, axis=0)[: count - count % 2]
     pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
     times = 2 * (pairs * (pairs > 0).cumprod(axis=0)).sum(axis=0) - 1
     return count / max(1.0, float(times.max()))
@@ -69,29 +68,31 @@ def effective_draws(series: Array) -> float:
 
 def _to_pick(totals: Array) -> Array:
     """Banks, the large ones more often: only a cycle among them can move their large claims."""
-    return np.arange(totals.size).repeat(
-        np.ceil(3 * totals.size * totals / totals.sum()).astype(int)
-    )
+    tickets = np.ceil(3 * totals.size * totals / totals.sum()).astype(int)
+    return np.arange(totals.size).repeat(tickets)
+
+
+def _checked_density(density: Any) -> float:
+    if density is None:
+        raise InputError(f"the method gibbs needs a {argument('density')}")
+    density = float(one_number(density, "density", low=-LARGEST).floats)
+    if not 0 < density <= 1:
+        raise InputError(f"{argument('density')} must be above 0 and at most 1; got {density!r}")
+    return float(density)
 
 
 class Sampler:
     """A chain that starts from the matrix `start`. Entries of `fixed` that are not NaN stay."""
 
     def __init__(self, start: Array, fixed: Array, density: Any, rate: Any, seed: Any) -> None:
-        if density is None:
-            raise InputError(f"the method gibbs needs a {argument('density')}")
-        density = float(one_number(density, "density", low=-LARGEST).floats)
-        if not 0 < density <= 1:
-            raise InputError(
-                f"{argument('density')} must be above 0 and at most 1; got {density!r}"
-            )
-        self._fixed, free = np.nan_to_num(fixed), np.isnan(fixed)
+        density = _checked_density(density)
+        free = np.isnan(fixed)
+        self._fixed = np.nan_to_num(fixed)
         self._unit = float(start[free].sum()) or 1.0
-        rate = (
-            density * max(free.sum(), 1)
-            if rate is None
-            else self._unit * float(one_number(rate, "rate").floats)
-        )
+        if rate is None:  # the law then expects the total that there is
+            rate = density * max(free.sum(), 1)
+        else:
+            rate = self._unit * float(one_number(rate, "rate").floats)
         if rate == 0:
             raise InputError(f"{argument('rate')} must be positive; got 0")
         matrix = np.where(free, start, 0) / self._unit
