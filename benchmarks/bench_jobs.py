@@ -85,16 +85,16 @@ class EmptyCache(Suite):
 
     def timeraw_command(self, name):
         folder = tempfile.mkdtemp()
-        words = (
-            [name]
-            if name == "demo"
-            else [name, str(write_sheets(workloads.balance_sheets(76), folder)), *COSTS]
-        )
+        words = [name]
+        if name != "demo":
+            words += [str(write_sheets(workloads.balance_sheets(76), folder)), *COSTS]
+        # asv reads the time from standard output, so the command must not print there.
         return f"""
-        import os, shutil
+        import contextlib, io, os, shutil
         os.chdir({folder!r})
         os.environ["NUMBA_CACHE_DIR"] = "cache"
         from finclear._cli import cli
-        cli({words!r}, standalone_mode=False)
+        with contextlib.redirect_stdout(io.StringIO()):
+            cli({words!r}, standalone_mode=False)
         shutil.rmtree({folder!r})
         """
