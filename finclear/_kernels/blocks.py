@@ -74,7 +74,7 @@ def _sweep_fine(plan: Plan, work: Work, half: int) -> None:
         failed = full_like(cash, 0.0) if plan.contracts else push(plan, work, cash, nudge)
         loose, tied = judge(plan, work, cash, step)
         doubt = maximum(maximum(loose, tied), failed)
-        store(work.verdict, 0, where_less(0.0, doubt, -1.0, step * plan.exposure))
+        store(work.verdict, 0, where_less(0.0, doubt, -1.0, step))
         if largest(where_less(0.0, failed, 0.0, loose)) <= 0 or budget <= 0:
             return
         goal, nudge = goal / _TIGHTEN, nudge / _TIGHTEN

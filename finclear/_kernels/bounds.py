@@ -68,7 +68,7 @@ def push(plan: Plan, work: Work, cash: Array, nudge: float) -> Vector:
             if any_positive(where_less(0.0, room, 0.0, 1.0)):
                 limit = where_less(0.0, room, limit, beyond)
                 store(work.limits, bank, limit)
-                # A limit that moves no payment leaves every other bank's check as it was.
+                # Without a step, the checks of the banks before this one still stand.
                 moved = maximum(moved, pay(plan.fine, cash, work.unpaid, bank, limit))
         if largest(moved) == 0:
             break

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.types import Array
 from .jit import inline, leaf
-from .sweeps import Tier, Vector, pay
+from .sweeps import Tier, Vector, is_done, pay
 from .vector import WIDE, any_positive, fma, full_like, largest, load, maximum, store, where_less
 
 # Banks that share each load of a debtor's row. Their sums fill eight registers, which keeps two
@@ -81,9 +81,13 @@ def converge_dense(
     """
     failing, sound, columns = _split_up(tier, unpaid, lists)
     final = len(losses) > 0
+    before = 0.0
     for sweep in range(max(budget, 1)):
-        step, woke = _sweep(tier, cash, unpaid, losses, failing, columns), full_like(unpaid, 0.0)
-        done, early = largest(step) <= goal or sweep >= budget - 1, sweep < _EARLY and not final
+        step = _sweep(tier, cash, unpaid, losses, failing, columns)
+        done = is_done(largest(step), before, goal, final) or sweep >= budget - 1
+        before = largest(step)
+        early = sweep < _EARLY and not final
+        woke = full_like(unpaid, 0.0)
         if (done and final) or ((done or early) and not up):
             woke = _sweep(tier, cash, unpaid, losses, sound, columns)
         if done and not any_positive(woke):

@@ -35,7 +35,7 @@ _PRICE_ERROR = 1e-9  # the most that a price may be off
 # These steer the iteration and prove nothing.
 _STEPS, _TRIES = 5000, 30
 _EAGER = 6  # steps that each get a sweep of the payments; later, every other does
-_PRICE_GOAL, _SHARE_GOAL = 1e-11, 2e-12
+_PRICE_GOAL, _SHARE_GOAL = 1e-11, 5e-13
 _PAD = 5e-13  # by which a price limit is put beyond what it needs
 _NUDGE = 0.003  # of the usual nudge, since a leverage rule magnifies it
 
@@ -222,7 +222,7 @@ def clear_with_sales(
             store(work.limits, bank, fma(apart, side, load(work.limits, bank)))
         loose, tied = judge(plan, work, cash, step)
         doubt = maximum(maximum(loose, tied), failed)
-        store(work.verdict, 0, where_less(0.0, doubt, -1.0, fma(step, plan.exposure, _PRICE_GOAL)))
+        store(work.verdict, 0, where_less(0.0, doubt, -1.0, step + _PRICE_GOAL))
         write_lanes(plan, work.losses, picked[block], out.assets, work.starts)
         for lane in range(DOUBLES):
             out.residual[picked[block, lane]] = work.verdict[0, lane]

@@ -47,7 +47,6 @@ class Plan(NamedTuple):
     bias: float  # relative; it keeps singles on the starting side of the answer
     coarse_goal: float  # sweeps stop at steps this small; that saves time, and proves nothing
     fine_goal: float
-    exposure: float  # the residual is at most this times the last step
 
 
 class Work(NamedTuple):

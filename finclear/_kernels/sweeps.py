@@ -34,6 +34,7 @@ class Tier(NamedTuple):
     # One a segment
     junior: Array  # the debts that are paid after it
     slope: Array  # 1 / width
+    heed: Array  # a *step* is the largest change of a share times this; it bounds the residual
     link: Array
     own: Array
     carry: Array
@@ -62,6 +63,11 @@ def _unpaid_share(tier: Tier, s: Any, deficit: Vector) -> Vector:
     return minimum(maximum(share, 0.0), 1.0)
 
 
+@inline
+def _step(tier: Tier, unpaid: Array, s: Any, share: Vector) -> Vector:
+    return magnitude(share - load(unpaid, s)) * tier.heed[s]
+
+
 @leaf
 def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector:
     step = full_like(unpaid, 0.0)
@@ -74,7 +80,7 @@ def _pay_linked(tier: Tier, unpaid: Array, bank: Any, deficit: Vector) -> Vector
             if tier.link[s] == AWARDS or tier.link[s] == LOSSES:
                 carried = tier.carry[s] * load(unpaid, s + tier.link[s])
                 share = fma(tier.own[s], share, carried)
-            step = maximum(step, magnitude(share - load(unpaid, s)))
+            step = maximum(step, _step(tier, unpaid, s, share))
             store(unpaid, s, share)
     return step
 
@@ -94,7 +100,7 @@ def deficit_of(tier: Tier, cash: Array, bank: Any, loss: Vector) -> Vector:
 @inline
 def _pay_plain(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
     share = minimum(maximum(deficit_of(tier, cash, bank, loss) * tier.slope[bank], 0.0), 1.0)
-    step = magnitude(share - load(unpaid, bank))
+    step = _step(tier, unpaid, bank, share)
     store(unpaid, bank, share)
     return step
 
@@ -108,7 +114,7 @@ def _pay_ranked(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector)
     end = np.uint64(tier.first[bank + one])
     while s < end:
         share = _unpaid_share(tier, s, deficit)
-        step = maximum(step, magnitude(share - load(unpaid, s)))
+        step = maximum(step, _step(tier, unpaid, s, share))
         store(unpaid, s, share)
         s += one
     return step
@@ -116,7 +122,7 @@ def _pay_ranked(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector)
 
 @inline
 def pay(tier: Tier, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    """Set the unpaid shares of `bank` for this `loss`, and return their largest change."""
+    """Set the unpaid shares of `bank` for this `loss`, and return the step."""
     if tier.plain:
         return _pay_plain(tier, cash, unpaid, bank, loss)
     if tier.linked:
@@ -134,7 +140,7 @@ def _gather_and_keep(tier: Tier, unpaid: Array, bank: Any, losses: Array) -> Vec
 
 @leaf
 def _sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array) -> Vector:
-    """One sweep. Return each lane's largest change, and fill `losses` unless it is empty."""
+    """One sweep. Return each lane's step, and fill `losses` unless it is empty."""
     step, banks = full_like(unpaid, 0.0), np.uint64(len(cash))
     # A loop for each way of paying keeps its operands in registers.
     if tier.plain:
@@ -152,6 +158,12 @@ def _sweep(tier: Tier, cash: Array, unpaid: Array, losses: Array) -> Vector:
     return step
 
 
+@inline
+def is_done(step: float, before: float, goal: float, final: bool) -> bool:
+    """Whether `step` is within `goal`. Unless it is `final`, the step to expect next will do."""
+    return step <= goal or (not final and step * step <= goal * before)
+
+
 @leaf
 def converge_sparse(
     tier: Tier, cash: Array, unpaid: Array, losses: Array, goal: float, budget: int
@@ -161,7 +173,9 @@ def converge_sparse(
     Unlike `converge_dense` it skips no bank: the processor learns the lengths of rows that always
     come in one order, and that saves more.
     """
+    before = 0.0
     while True:
         step, budget = _sweep(tier, cash, unpaid, losses), budget - 1
-        if largest(step) <= goal or budget <= 0:
+        if is_done(largest(step), before, goal, len(losses) > 0) or budget <= 0:
             return step, budget
+        before = largest(step)

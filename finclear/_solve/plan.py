@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import ranges_of
+from .._base.arrays import quotient, ranges_of
 from .._base.types import Array
 from .._kernels.bounds import spread_errors
 from .._kernels.equations import tie_band
@@ -26,15 +26,16 @@ from .._model.segment_form import SegmentForm, segment_form
 from .._model.terms import Terms
 
 # These steer the sweeps and prove nothing: `bounds.judge` checks each answer afresh.
-_COARSE_GOAL = 2e-6  # twice the lag of singles, below which their steps gain nothing
-_PUSHED_COARSE_GOAL = 1e-4  # without a contraction, money going round magnifies that lag
-_PUSHED_FINE_GOAL = PROVED / 4  # a looser one is still proved, but leaves residuals above 1e-10
+# Singles stop when their next step would be lost in their rounding, or in their lag.
+_COARSE_GOAL, _LAGGING_GOAL = 3e-8, 1e-5
+_PUSHED_FINE_GOAL = PROVED / 10  # leaves room for the steps that would follow, and for the push
 # Up to so many claims, sweeps cost little, and go on to this share of that goal. Where money goes
 # round with little leak, the error is many times the last step.
 _FEW_CLAIMS, _FEW_CLAIMS_SHARE = 64, 0.01
 _CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in a scenario
 _GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
 _NUDGE_SHARE = 0.1  # of the allowed error, by which a push first passes the iterate
+_LEAST_HEED = 1e-3  # keeps steps from underflowing
 _DENSE = 0.3  # from this share of all possible claims on, panels beat index lists
 
 
@@ -98,6 +99,7 @@ class Planner:
         self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][form.held_segment[old]]
         self._weight[new] = form.held_amount[old]
         self._dense = old.size >= _DENSE * self._banks * self._segments.size
+        self._heed, self._exposure = self._weigh_steps()
         self._depth = sum_depth(self._held, self._dense)
         # Singles must hold each segment's slope, in units of its bank's size.
         wide = self._of(form.width, np.inf) > 1e-30 * self._size[self._owner]
@@ -110,6 +112,21 @@ class Planner:
     def _of(self, values: Array, idle: float = 0) -> Array:
         """Per-segment `values` in sweep order."""
         return np.append(values, np.array(idle, values.dtype))[self._segments]
+
+    def _weigh_steps(self) -> tuple[Array, Array]:
+        """Each segment's `Tier.heed`, and how far off a step of 1 can leave each bank's loss.
+
+        A sweep reads stale shares only from banks later in the order, or from skipped ones. Any
+        positive heed for those gives a true bound. The root of a segment's weight in its
+        creditors gave the tightest one: a third of a sweep less than equal heeds.
+        """
+        stale = self._weight * (self._dense | (self._owner[self._column] >= self._holder))
+        count = self._segments.size
+        heed = np.sqrt(np.bincount(self._column, stale / self._size[self._holder], count))
+        heed = np.maximum(heed, _LEAST_HEED) * (np.bincount(self._column, stale, count) > 0)
+        exposure = np.bincount(self._holder, quotient(stale, heed[self._column]), self._banks)
+        unit = (exposure / self._size).max(initial=0) or 1.0
+        return heed * unit, exposure / unit
 
     def _matrix(self, weight: Array) -> Array:
         shape = (self._banks * self._dense, self._segments.size)
@@ -144,6 +161,7 @@ class Planner:
             "beta": self._beta,
             "junior": (self._debts[owner] - self._of(form.high)) * scale[owner] * (1 + bias),
             "slope": (segments >= 0) / (self._of(form.width, 1) * scale[owner]),
+            "heed": self._heed,
             "own": self._of(form.own) * (1 - bias),
             "carry": self._of(form.carry) * (1 - bias),
         }
@@ -194,13 +212,10 @@ class Planner:
         claims = due + np.bincount(self._owner, owed, self._banks)
         usual = np.minimum(self._usual + due, self._debts)
         allowed = PROVED * (claims + _CASH_LEFT * self._alpha * usual)
-        # A sweep reads stale shares only from banks later in the order, or from skipped ones.
-        stale = self._dense | (self._owner[self._column] >= self._holder)
-        exposure = np.bincount(self._holder, self._weight * stale, self._banks)
         rounding = self._noise(slope)
         noise = self._spread(slope, rounding)
         quiet = not by_push and noise is not None and (noise <= (1 - _GOAL_SHARE) * allowed).all()
-        gain = self._spread(slope, exposure) if quiet else None
+        gain = self._spread(slope, self._exposure) if quiet else None
         contracts = gain is not None
         if gain is not None and noise is not None:
             goal = _GOAL_SHARE * np.min(allowed[gain > 0] / gain[gain > 0], initial=1000 * PROVED)
@@ -234,9 +249,8 @@ class Planner:
             up=up,
             contracts=contracts,
             bias=sign * OTHER_ROUNDINGS * SINGLE_ROUNDOFF if one_sided else 0.0,
-            coarse_goal=_COARSE_GOAL if contracts else _PUSHED_COARSE_GOAL,
+            coarse_goal=_LAGGING_GOAL if one_sided else _COARSE_GOAL,
             fine_goal=float(goal),
-            exposure=float((exposure / self._size).max()),
         )
 
 
