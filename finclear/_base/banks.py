@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .arrays import first_true, is_within
+from .arrays import first_true, is_within, uniform
 from .checks import LARGEST, as_array, checked, listing
 from .errors import InputError
 from .exact import Numbers
 from .types import Array, Label
 
 _DOUBLE = np.dtype(float)
+_WHOLE = 2**53  # up to here, a float holds every integer
 
 
 def is_pandas(value: Any, kind: str) -> bool:
@@ -181,21 +182,16 @@ class Banks:
         self, values: Any, name: str, default: Any = None, *, low: float = 0, high: float = LARGEST
     ) -> Numbers:
         """One checked number a bank, from one for all, a sequence, a mapping or a Series."""
-        if isinstance(values, Numbers):
-            return values
         # What tight loops pass skips the general checks, which then run only to name a fault.
-        if type(values) in (float, int) and max(low, -(2**53)) <= values <= min(high, 2**53):
-            floats = np.empty(len(self.labels))
-            floats.fill(values + 0.0)
-            return Numbers(floats)
-        plain = type(values) is np.ndarray and values.shape == (len(self.labels),)
-        if (
-            plain
-            and values.dtype == _DOUBLE
-            and low <= 0
-            and is_within(floats := values.copy(), high)
-        ):
-            return Numbers(floats)
+        kind, count = type(values), len(self.labels)
+        if kind is np.ndarray and values.shape == (count,) and values.dtype == _DOUBLE:
+            floats = values.copy()
+            if low <= 0 and is_within(floats, high):
+                return Numbers(floats)
+        elif (kind is float or kind is int) and low <= values <= high and abs(values) <= _WHOLE:
+            return Numbers(uniform(count, values + 0.0))
+        elif kind is Numbers:
+            return cast(Numbers, values)
         array = as_array(self.align(values, name, default), name)
         if array.ndim == 0:
             checked(array, name, low=low, high=high)

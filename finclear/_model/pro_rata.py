@@ -57,18 +57,18 @@ class ProRataForm:
 
 
 def _build(terms: Terms) -> ProRataForm | None:
-    sums = (
-        None if terms.shareholdings or np.count_nonzero(terms.rule.codes) else terms.claims.summed
-    )
+    if terms.shareholdings or np.count_nonzero(terms.rule.codes):
+        return None
+    sums = terms.claims.summed
     if sums is None:
         return None
     outside, side = terms.external_liabilities.floats, terms.external_rank.floats
     width = debts = sums.owed + outside
-    if np.count_nonzero(side - terms.claims.top_rank):
+    if terms.external_rank.equal is True:
+        senior = np.zeros(debts.size)
+    else:
         senior = outside * (side < terms.claims.top_rank)
         width = sums.owed + outside * (side == terms.claims.top_rank)
-    else:
-        senior = np.zeros(debts.size)
     alpha, beta = terms.alpha.floats, terms.beta.floats
     minimum = terms.minimum_capital.floats
     required = debts + minimum if np.count_nonzero(minimum) else debts

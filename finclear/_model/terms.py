@@ -1,12 +1,14 @@
 """The checked contents of a network. The layers above pass these to each other."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._base.arrays import MOST_SHARED
 from .._base.banks import Banks, is_labelled
 from .._base.checks import LARGEST, as_array, one_number, one_of
 from .._base.errors import InputError, warn
@@ -141,26 +143,22 @@ class Terms:
         return values
 
 
-def _read_external_rank(banks: Banks, claims: Claims, value: Any) -> OutsideRanks:
+def _read_external_rank(banks: Banks, top_rank: float, value: Any) -> OutsideRanks:
     def read(entry: Any, name: str) -> float:
         if not isinstance(entry, str):
             return float(one_number(entry, name, low=-LARGEST).floats)
         if entry not in NAMED_RANKS:
             raise InputError(f"{name} must be 'equal', 'senior', 'junior' or a rank; got {entry!r}")
-        return claims.top_rank if entry == "equal" else _EXTREME_RANKS[entry]
+        return top_rank if entry == "equal" else _EXTREME_RANKS[entry]
 
     if isinstance(value, str) or not hasattr(value, "__len__"):
-        ranks = np.empty(len(banks))
-        ranks.fill(read(value, "external_rank"))
-        return OutsideRanks(ranks, value == "equal")
+        return OutsideRanks(np.full(len(banks), read(value, "external_rank")), value == "equal")
     entries = banks.each(value, "external_rank", "equal")
     listed = [read(entry, f"external_rank{banks.of(k)}") for k, entry in enumerate(entries)]
     return OutsideRanks(np.array(listed, float), np.array([entry == "equal" for entry in entries]))
 
 
 def _read_rule(banks: Banks, value: Any) -> Rules:
-    if value is RULES[0]:
-        return Rules(np.zeros(len(banks), np.int8), {})
     if isinstance(value, str) or not (isinstance(value, Piecewise) or hasattr(value, "__len__")):
         return Rules(np.full(len(banks), RULES.index(one_of(value, "rule", RULES)), np.int8), {})
     same = isinstance(value, Piecewise)
@@ -173,12 +171,12 @@ def _read_rule(banks: Banks, value: Any) -> Rules:
     return Rules(np.array(codes, np.int8), tables)
 
 
-def _read_field(banks: Banks, claims: Claims, name: str, value: Any) -> Any:
+def _read_field(banks: Banks, top_rank: float, name: str, value: Any) -> Any:
     field = BANK_FIELDS[name]
     if field.kind == "rule":
         return _read_rule(banks, value)
     if field.kind == "rank":
-        return _read_external_rank(banks, claims, value)
+        return _read_external_rank(banks, top_rank, value)
     return banks.numbers(value, name, field.default, high=1 if field.kind == "share" else LARGEST)
 
 
@@ -192,14 +190,28 @@ def _check_tables(terms: Terms) -> Terms:
     return terms
 
 
+def _defaults(count: int, top_rank: float, given: tuple[str, ...]) -> dict[str, Any]:
+    """The fields of `count` banks that are not `given`."""
+    return {
+        name: _read_field(Banks(range(count)), top_rank, name, field.default)
+        for name, field in BANK_FIELDS.items()
+        if name not in given
+    }
+
+
+_shared_defaults = functools.lru_cache(8)(_defaults)  # for networks that are built in a loop
+
+
 def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
     """Check the `given` fields, and leave the others at their defaults."""
     if "external_assets" not in given:
         raise InputError("external_assets is required: one amount a bank, or 0")
-    values = {
-        name: _read_field(banks, claims, name, given.get(name, field.default))
-        for name, field in BANK_FIELDS.items()
-    }
+    count = len(banks)
+    defaults = _defaults if count > MOST_SHARED else _shared_defaults
+    values = defaults(count, claims.top_rank, tuple(given)).copy()
+    for name in BANK_FIELDS:
+        if name in given:
+            values[name] = _read_field(banks, claims.top_rank, name, given[name])
     return _check_tables(Terms(banks, claims, **values))
 
 
@@ -213,7 +225,7 @@ def change_terms(terms: Terms, given: Mapping[str, Any], claims: Claims | None =
     for name, value in given.items():
         if name == "minimum_capital" and terms.rest_of_world is not None:  # which never fails
             value = terms.per_real_bank(value, name, 0)
-        values[name] = _read_field(terms.banks, claims, name, value)
+        values[name] = _read_field(terms.banks, claims.top_rank, name, value)
     return _check_tables(dataclasses.replace(terms, claims=claims, **values))
 
 
