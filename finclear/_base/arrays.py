@@ -49,13 +49,14 @@ def all_but_own(values: Array) -> Array:
 
     Only the largest can be over half of the total, so only its subtraction could cancel.
     """
-    top = values.argmax(axis=-1, keepdims=True)
-    others = values.copy()
-    np.put_along_axis(others, top, 0, -1)
-    rest = others.sum(axis=-1, keepdims=True)
-    np.subtract(rest + np.take_along_axis(values, top, -1), values, out=others)
-    np.put_along_axis(others, top, rest, -1)
-    return others
+    total = values.sum(axis=-1, keepdims=True)
+    others = total - values
+    if not (2 * values.max(axis=-1, keepdims=True) <= total).all():
+        top = values.argmax(axis=-1, keepdims=True)
+        rest = values.copy()
+        np.put_along_axis(rest, top, 0, -1)
+        np.put_along_axis(others, top, rest.sum(axis=-1, keepdims=True), -1)
+    return np.asarray(others)
 
 
 def is_within(floats: Array, high: float) -> bool:

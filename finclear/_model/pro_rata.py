@@ -51,9 +51,11 @@ class ProRataForm:
     def blur(self) -> Array:
         """The rounding that debtors' senior debts can pass on to each bank."""
         senior = self.banks.senior
+        if not senior.any():
+            return senior
         width = np.maximum(self.banks.width, FLOATS.tiny)
         doubt = np.minimum(2 * FLOATS.snap * senior, width)
-        return self.sums.receipts(doubt / width) if senior.any() else senior
+        return self.sums.receipts(doubt / width)
 
 
 def _build(terms: Terms) -> ProRataForm | None:

@@ -10,15 +10,25 @@ _CLOSE = 1e-14
 _ROUNDS = 40  # of scaling; each gains a digit unless one bank is a large part of the system
 
 
+def _fit(totals: Array, other: Array) -> Array:
+    """The factor that meets `totals`, given the `other` one."""
+    sums = all_but_own(other)
+    return np.asarray(np.divide(totals, sums, out=sums))
+
+
 def _scale(debts: Array, claims: Array, holds: Array) -> tuple[Array, Array, float]:
     """Fit rows and columns in turn (RAS). Return the factors, and how far the columns are off."""
-    for _ in range(_ROUNDS):
-        owes = debts / all_but_own(holds)
-        fitted = claims / all_but_own(owes)
-        if (off := float((np.abs(fitted - holds) / (holds + (claims == 0))).max())) <= _CLOSE:
+    ratio = np.ones(claims.size)
+    lends = claims > 0
+    for turn in range(1, _ROUNDS + 1):
+        owes = _fit(debts, holds)
+        fitted = _fit(claims, owes)
+        np.divide(fitted, holds, out=ratio, where=lends)
+        off = float(max(ratio.max() - 1, 1 - ratio.min()))
+        if off <= _CLOSE or turn == _ROUNDS:
             break
         holds = fitted
-    return debts / all_but_own(holds), holds, off
+    return owes, holds, off
 
 
 def _solve_for_diagonal(debts: Array, claims: Array) -> Array:
