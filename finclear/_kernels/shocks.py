@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from .._base.types import Array
-from .jit import inline, leaf
+from .jit import inline, kernel, leaf
 
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the lowest bits
+_SMALL = 0.34  # just under half of log 2
 _ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.int64).tolist()
 # Taylor coefficients in the square of the argument, the highest first
 _COSH = tuple(1 / math.factorial(k) for k in range(12, 0, -2))
@@ -32,14 +33,33 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inline
+def _small_exp(x: float) -> float:
+    """For `x` within half of log 2."""
+    rest = x * x * (_horner(_COSH, x * x) + x * _horner(_SINH, x * x))
+    return 1 + (x + rest)
+
+
+@inline
 def _exp(x: float) -> float:
     x = min(max(x, -700.0), 30.0)
     rounded = x * (1 / _LN2_HIGH) + _ROUNDER
     k = rounded - _ROUNDER
-    r = x - k * _LN2_HIGH - k * _LN2_LOW
-    rest = r * r * (_horner(_COSH, r * r) + r * _horner(_SINH, r * r))
     power = np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
-    return float((1 + (r + rest)) * power)
+    return float(_small_exp(x - k * _LN2_HIGH - k * _LN2_LOW) * power)
+
+
+@leaf
+def _exponentiate(values: Array) -> None:
+    """Overwrite each of `values` with its `_exp`."""
+    large = 0
+    for k in range(values.size):
+        large += not abs(values[k]) < _SMALL
+    if large:
+        for k in range(values.size):
+            values[k] = _exp(values[k])
+    else:  # the same bits, with half the work
+        for k in range(values.size):
+            values[k] = _small_exp(values[k])
 
 
 @inline
@@ -99,7 +119,7 @@ def mix(normals: Array, loadings: Array, own: Array, out: Array) -> None:
                 mixed[bank] += a * left[bank]
 
 
-@leaf
+@kernel
 def log_normal(
     normals: Array, common: Array, own: Array, drift: Array, stretch: Array, out: Array
 ) -> None:
@@ -108,12 +128,13 @@ def log_normal(
     The noise is the last columns of `normals`, one a bank. Factors are capped at ``exp(30)``.
     """
     for row in range(len(out)):
-        factors = out[row]
+        logs = out[row]
         noise = normals[row, normals.shape[1] - own.size :]
         shared, scale = normals[row, 0], stretch[row]
         for bank in range(own.size):
             z = shared * common[bank] + noise[bank] * own[bank]
-            factors[bank] = _exp(scale * z - drift[bank])
+            logs[bank] = scale * z - drift[bank]
+    _exponentiate(out.reshape(out.size))  # one long loop fills vectors better than one a row
 
 
 @leaf

@@ -299,3 +299,13 @@ def test_the_kernel_draws_what_numpy_draws():
     bits, mine = np.random.SFC64(5), np.empty(1001)
     compiled(uniforms)(bits.state["state"]["state"], mine)
     assert (mine == np.random.Generator(bits).random(1001)).all()
+
+
+def test_a_factor_does_not_depend_on_the_others_that_are_drawn_with_it():
+    def factors(exponents):
+        ones, out = np.ones(exponents.size), np.empty((1, exponents.size))
+        compiled(log_normal)(exponents[None], 0 * ones, ones, 0 * ones, ones, out)
+        return out[0]
+
+    small = np.linspace(-0.3399, 0.3399, 1001)
+    assert factors(small).tolist() == factors(np.append(small, 5))[:-1].tolist()
