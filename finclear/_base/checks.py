@@ -96,6 +96,8 @@ def checked(
 
 def one_number(value: Any, name: str, *, low: float = 0, high: float = LARGEST) -> Numbers:
     """Like `checked`, for a single number."""
+    if isinstance(value, float) and low <= value <= high:  # the usual case, and a quick one
+        return Numbers(np.array(value + 0.0))
     number = checked(value, name, low=low, high=high)
     if number.floats.ndim:
         raise InputError(f"{argument(name)} must be one number; got shape {number.floats.shape}")

@@ -16,6 +16,8 @@ from .._solve.finite import solve
 from .._solve.result import Clearing, as_clearing
 from .scope import without_default_costs
 
+_NUMBERS = (float, numbers.Real, Decimal)  # the first is much quicker to test for than the second
+
 
 def _bounds(bank: Label, pair: Any, exact: bool) -> tuple[Number, Number]:
     """A range's ends, with None for an open one."""
@@ -26,7 +28,7 @@ def _bounds(bank: Label, pair: Any, exact: bool) -> tuple[Number, Number]:
         raise InputError(f"{name} must be a pair (low, high); got {pair!r}") from None
     ends = [
         None
-        if end is None or (isinstance(end, numbers.Real | Decimal) and end == side * math.inf)
+        if end is None or (isinstance(end, _NUMBERS) and end == side * math.inf)
         else one_number(end, name, low=-LARGEST)
         for end, side in ((low, -1), (high, 1))
     ]

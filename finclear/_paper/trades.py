@@ -268,11 +268,8 @@ def _best(untraded: Clearing, deal: _Deal) -> Trade:
         if sink is not None and sink < len(terms.banks):
             keeper = f"bank {terms.banks.labels[sink]!r}, which is solvent"
         return none(f"bank {buyer!r} would lose: some of what it pays would stay with {keeper}")
-    form = (
-        form
-        if deal.claim is None
-        else dataclasses.replace(form, segments=connect(form.segments, exact))
-    )
+    if deal.claim is not None:
+        form = dataclasses.replace(form, segments=connect(form.segments, exact))
 
     @cache
     def after(k: int) -> Clearing:
@@ -282,9 +279,8 @@ def _best(untraded: Clearing, deal: _Deal) -> Trade:
 
     # Holding the buyer's payments fixed hides a cycle through it that the trade leaves dry. So
     # the least state decides. The buyer's assets never rise with the price.
-    enough = (
-        before.assets[deal.buyer] - 10 * form.tol.tie * form.books.size(before.assets)[deal.buyer]
-    )
+    size = form.books.size(before.assets)[deal.buyer]
+    enough = before.assets[deal.buyer] - 10 * form.tol.tie * size
 
     def loses(k: int) -> bool:
         return bool(solution_of(after(k)).assets[deal.buyer] < enough)
