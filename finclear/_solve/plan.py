@@ -36,6 +36,7 @@ _CASH_LEFT = 0.7  # a guess at the share of its usual assets that a bank has in 
 _GOAL_SHARE = 0.9  # of the allowed error; the rest is for noise, which must stay within it
 _NUDGE_SHARE = 0.1  # of the allowed error, by which a push first passes the iterate
 _LEAST_HEED = 1e-3  # keeps steps from underflowing
+_SIFTS = 4  # rounds of ordering; more save next to no sweeps
 _DENSE = 0.3  # from this share of all possible claims on, panels beat index lists
 
 
@@ -58,7 +59,7 @@ def _sweep_order(form: Segments) -> Array:
     # Most banks in default are short by a few percent, so their junior claims matter most.
     pull = _steepest(form) * (0.005 + (form.high / form.debts[owner]) ** 20)
     key = np.diff(form.held_start)
-    for _ in range(4):
+    for _ in range(_SIFTS):
         key = np.argsort(np.argsort(key, kind="stable")).astype(float)
         compiled(sift)(form, owner, pull, group, key)
     return np.lexsort((key, group))

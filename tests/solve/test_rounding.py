@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import finclear as fc
+from finclear._kernels.margins import PROVED
 from finclear._network import terms_of
 from finclear._solve import finite
 
@@ -88,3 +89,40 @@ def test_any_group_can_be_handed_to_rationals(seed):
     got = finite._with_rationals(terms, state, terms.external(), floor, out)
     want = fc.clear(net, state, exact=True).assets
     assert agrees(net, got.assets[0], want) or out.near_tie.any()
+
+
+def rings(leak, back):
+    """Rings of three banks, in units far apart. The claim that closes ring k is `back[k]`."""
+    rows = []
+    for k, closing in enumerate(back):
+        unit = 10.0 ** (3 * k)
+        rows += [
+            (3 * k + j, 3 * k + (j + 1) % 3, unit * (1 if j < 2 else closing)) for j in range(3)
+        ]
+    debtors, creditors, amounts = map(np.array, zip(*rows, strict=True))
+    units = 10.0 ** (3 * (debtors // 3))
+    return fc.Network.from_edges(
+        debtors,
+        creditors,
+        amounts,
+        external_assets=units * leak / 2,
+        external_liabilities=units * (1 + leak) - amounts,
+    )
+
+
+@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("recovery", [1, 0.99])
+@pytest.mark.parametrize("back", [[1], [1, 1e-9], [1e-3] + [1] * 5, [0.5, 1e-5, 1e-13] * 30])
+def test_weighted_steps_bound_the_error_and_the_residual(state, recovery, back):
+    """In a ring of failed banks, the steps that were not taken add up to all of the bound."""
+    net = rings(0.15, back).replace(alpha=recovery, beta=recovery)
+    rows = net.external_assets * np.linspace(0.5, 1.5, 16)[:, None]
+    assert swept(net, state, rows) == 16
+    found = fc.clear_many(net, state, rows)
+    debts = net.amounts + net.external_liabilities
+    due = np.bincount(net.creditors, net.amounts)
+    for row, assets, residual in zip(rows, found.assets, found.residual, strict=True):
+        assert agrees(net, assets, fc.clear(net, state, row, exact=True).assets, PROVED)
+        receipts = np.bincount(net.creditors, net.amounts * (assets / debts))
+        off = abs(recovery * (row + receipts) - assets) / (debts + due)
+        assert off.max() <= residual + 1e-15
