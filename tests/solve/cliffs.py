@@ -72,4 +72,7 @@ def wrong_seeds(bisections):
 
 
 if __name__ == "__main__":
-    print("Seeds with a wrong, unmarked state:", wrong_seeds(int(sys.argv[1])))
+    print(
+        "Seeds with a wrong, unmarked state:",
+        wrong_seeds(int(sys.argv[1]) if sys.argv[1:] else 10_000),
+    )
