@@ -33,7 +33,8 @@ from .vector import (
 GROUP = 4  # markets whose prices, or sales, are kept in registers together
 _PRICE_ERROR = 1e-9  # the most that a price may be off
 # These steer the iteration and prove nothing.
-_STEPS, _TRIES = 5000, 30
+_STEPS = 5000
+_TRIES = 1000  # at a price limit, which creeps where prices did; the finite method costs more
 _EAGER = 6  # steps that each get a sweep of the payments; later, every other does
 _PRICE_GOAL, _SHARE_GOAL = 1e-11, 5e-13
 _PAD = 5e-13  # by which a price limit is put beyond what it needs

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import finclear as fc
-from benchmarks import workloads
+from benchmarks import common, workloads
 from benchmarks.common import from_sheets
 from benchmarks.common import network as from_workload
 from finclear._base import machine
@@ -19,6 +19,7 @@ from ..support import (
     fractions,
     from_case,
     random_network,
+    shared,
     swept,
 )
 
@@ -170,6 +171,16 @@ def test_prices_that_crawl_are_right_or_marked():
         for field in both_ways(net, "greatest"):
             off = abs(field("prices")[0] - (0.5 + np.sqrt(0.25 - impact)))
             assert field("near_tie").any() == (impact == 0.25) and (off < 1e-9 or impact == 0.25)
+
+
+@pytest.mark.parametrize("state", STATES)
+def test_slow_prices_in_a_batch_are_proved_by_the_sweeps(state):
+    """Close to where one more sale would start a spiral, the price limit creeps to its place."""
+    sheets, holdings, adverse = common.eba_2016(shared("data/eba2016_banks.csv"))
+    impact = 10 * np.array(list(common.EBA_IMPACTS.values()))
+    net = common.with_fire_sales(sheets, holdings, impact)
+    cash = common.adverse_shocks(sheets, adverse, 65_536)
+    assert swept(net, state, cash) == len(cash)
 
 
 def test_a_curve_of_ones_own_and_copies_of_the_network():
