@@ -35,7 +35,11 @@ from .common import (
 from .measure import ROOT, in_child, mean_gain, race, require, seconds, table
 from .releases import against_release, start_up
 
-ITERATIONS = (baselines.numpy_iteration, baselines.numba_iteration)
+ITERATIONS = {
+    "NumPy": baselines.numpy_iteration,
+    "Numba": baselines.numba_iteration,
+    "Numba, in order": partial(baselines.numba_iteration, in_order=True),
+}
 
 
 def machine(_):
@@ -144,18 +148,20 @@ def batches(_):
         net = network(work)
         external = workloads.shocked_assets(work, count)
         mine = [partial(fc.clear_many, net, state, external, threads=k) for k in (1, 2)]
-        theirs = [partial(solve, work, external, state) for solve in ITERATIONS]
+        theirs = [partial(solve, work, external, state) for solve in ITERATIONS.values()]
         times, answers = race(*theirs, *[*mine, partial(twice_at_once, mine[0])] * 4, rounds=10)
-        error = max(np.abs(answers[2].assets / answer - 1).max() for answer in answers[:2])
+        first = len(theirs)
+        result = answers[first]
+        error = max(np.abs(result.assets / answer - 1).max() for answer in answers[:first])
         require(error < 1e-9, name)
-        one, two, both = (min(times[k::3]) for k in (2, 3, 4))
-        ratios.append(min(times[:2]) / one)
-        each = [seconds(t / count) for t in (*times[:2], one)]
-        ties = answers[2].near_tie.any(axis=1).sum()
+        one, two, both = (min(times[first + k :: 3]) for k in range(3))
+        ratios.append(min(times[:first]) / one)
+        each = [seconds(t / count) for t in (*times[:first], one)]
+        ties = result.near_tie.any(axis=1).sum()
         gains = f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
         rows.append([name, *each, *gains, f"{error:.0e}", ties])
-    rows.append(["geometric mean", "", "", "", mean_gain(ratios), *[""] * 4])
-    header = ["Workload", "NumPy", "Numba", "`clear_many`", "Gain", "Two threads", "Control"]
+    rows.append(["geometric mean", *[""] * 4, mean_gain(ratios), *[""] * 4])
+    header = ["Workload", *ITERATIONS, "`clear_many`", "Gain", "Two threads", "Control"]
     return table([*header, "Error", "Ties"], rows)
 
 
@@ -176,14 +182,15 @@ def simulate(options):
     external = draw()
     times, answers = race(
         draw,
-        *(partial(f, work, external, state) for state in ("least", "greatest") for f in ITERATIONS),
+        *(partial(solve, work, external, "least") for solve in ITERATIONS.values()),
+        *(partial(solve, work, external, "greatest") for solve in ITERATIONS.values()),
         partial(fc.simulate, net, model, scenarios=count, seed=1, threads=1),
     )
     error = np.abs(fc.clear_many(net, "least", external).assets / answers[2] - 1).max()
     require(error < 1e-9 and abs(answers[-1].least.mean_defaults - 2.65) < 0.08, "simulate")
-    theirs = times[0] + min(times[1:3]) + min(times[3:5])
+    theirs = times[0] + np.reshape(times[1:-1], (2, -1)).min(axis=1).sum()
     row = [seconds(theirs / count), seconds(times[-1] / count), f"{theirs / times[-1]:.1f}x"]
-    return table(["NumPy's shocks, then the faster baseline twice", "`simulate`", "Gain"], [row])
+    return table(["NumPy's shocks, then the fastest baseline twice", "`simulate`", "Gain"], [row])
 
 
 def single(_):
@@ -200,11 +207,13 @@ def single(_):
             gains.append(times[0] / min(times[1:]))
         gain = f"{theirs / mine:.0f}x (at worst {min(gains):.0f}x)"
         rows.append([name, "`linear_program`", seconds(theirs), seconds(mine), gain])
-    baselines.numba_iteration(work, work.external_assets[None], "least")  # compiles it
+    loops = [solve for name, solve in ITERATIONS.items() if name.startswith("Numba")]
+    for loop in loops:
+        loop(work, work.external_assets[None], "least")  # compiles it
     for classes in (1, 3):
         work = workloads.dry_system(2000, 5, classes=classes)
-        iterate = partial(baselines.numba_iteration, work, work.external_assets[None])
-        (theirs,), _ = race(partial(iterate, "least"), rounds=1)
+        iterate = (partial(loop, work, work.external_assets[None], "least") for loop in loops)
+        theirs = min(race(*iterate, rounds=1)[0])
         (mine,), (result,) = race(partial(fc.clear, network(work), "least"))
         require(result.residual < 1e-12, "dry system")
         name = f"`dry_system(2000, 5, classes={classes})`"
