@@ -14,10 +14,14 @@ from .._present.progress import task
 from .._present.tables import record_table
 
 MOST_BANKS = 1000
-_RECORDS = 160  # of a pilot run
+_RECORDS = 320  # that a pilot keeps, after as many that it drops
 _PROBES = 3
-_ENOUGH = 40  # effective draws in the later half of a pilot, which has 80
-_MOST_STEPS = 2**21  # between two records of a pilot
+# What a pilot's records must be worth. Any nearer their number, noise in the estimate would fail
+# sound pilots; at half of this, a short pilot can miss the slowest drift.
+_ENOUGH = 80
+_TOO_FEW = 20  # the longest pilot has not mixed if it is worth less
+_MOST_STEPS = 2**19  # between two records of a pilot
+_FEWEST_DRAWS = 160  # to judge the mixing by
 _RESIDUE = 1e-14  # of a bank's total: what rounding leaves where an entry was emptied
 
 
@@ -102,7 +106,7 @@ class Sampler:
         self._probes = rng.standard_normal((_PROBES, 2, debts.size))
         longest = min(map(np.count_nonzero, (debts, claims)))
         self._seen: list[Array] = []
-        self._pilot = Mixing(_RECORDS // 2, _RECORDS // 2, 0, True)
+        self._pilot = Mixing(_RECORDS, _RECORDS, 0, True)
         self._chain = None
         self._matrix = np.where(free, matrix, -1)
         if longest >= 2:
@@ -111,7 +115,7 @@ class Sampler:
             self._chain = Chain(
                 self._matrix, _to_pick(debts), _to_pick(claims), int(longest), atom, state
             )
-            self._pilot = self._settle(max(32, int(free.sum())))
+            self._pilot = self._settle(max(16, int(free.sum()) // 4))
 
     def _watch(self, steps: int, records: int) -> Array:
         out = np.zeros((records, 2 + 2 * _PROBES))
@@ -123,13 +127,17 @@ class Sampler:
         return out
 
     def _settle(self, steps: int) -> Mixing:
-        """Run until records are nearly independent, doubling the steps between them."""
+        """Run long enough to measure the correlation time. Draws are then that far apart."""
         with task("Settling the chain"):
             while True:
-                worth = effective_draws(self._watch(steps, _RECORDS)[_RECORDS // 2 :])
+                records = self._watch(steps, 2 * _RECORDS)[_RECORDS:]
+                worth = effective_draws(records)
                 if worth >= _ENOUGH or steps >= _MOST_STEPS:
-                    return Mixing(worth, _RECORDS // 2, steps, worth >= _ENOUGH / 2)
-                steps = min(steps * (4 if worth < 5 else 2), _MOST_STEPS)
+                    break
+                steps = min(steps * (4 if 8 * worth < _ENOUGH else 2), _MOST_STEPS)
+        apart = round(_RECORDS / max(worth, _ENOUGH))
+        draws = records[::apart]
+        return Mixing(effective_draws(draws), len(draws), steps * apart, worth >= _TOO_FEW)
 
     def draw(self) -> Array:
         """The next matrix."""
@@ -141,7 +149,7 @@ class Sampler:
     def mixing(self) -> Mixing:
         """Judged by the draws if there are enough, and otherwise by the pilot. It warns if poor."""
         found = self._pilot
-        if len(self._seen) >= _RECORDS:
+        if len(self._seen) >= _FEWEST_DRAWS:
             worth = effective_draws(np.array(self._seen))
             found = Mixing(
                 worth,
