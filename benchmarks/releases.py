@@ -97,7 +97,7 @@ def against_release(options):
                 "ensemble", sheets, *COSTS, "--shock", "3%"
             ),
             "Reading a million claims from CSV": call(
-                "", f"fc.Network.from_balance_sheets(*{write_claims(folder)})", 2
+                "", f"fc.Network.from_balance_sheets(*{write_claims(folder)})", 4
             ),
         }
         times = {name: (job(options.release), job(ROOT)) for name, job in jobs.items()}

@@ -13,7 +13,7 @@ from .jit import inline, kernel
 from .shocks import uniforms
 
 _TRACE = 1e-200  # left where two entries would empty at once, which has probability zero
-_BUFFER = 4096
+_RUN = 64  # steps that share a cycle length, so that the processor can predict their loops
 
 
 class Chain(NamedTuple):
@@ -23,37 +23,42 @@ class Chain(NamedTuple):
     rows: Array  # to pick from evenly; a bank may stand there many times
     columns: Array
     longest: int  # the most rows in a cycle
-    atom: (
-        float  # the weight of an empty entry, in units of amount: (1 - density) / (density * rate)
-    )
+    # The weight of an empty entry, in units of amount: (1 - density) / (density * rate)
+    atom: float
     state: Array  # of the random numbers
 
 
 @inline
-def _is_fresh(picked: Array, count: int) -> bool:
-    fresh = True
-    for k in range(count):
-        fresh &= picked[k] != picked[count]
-    return fresh
+def _can_move(chain: Chain, rows: Array, columns: Array, length: int) -> bool:
+    """Whether this is a cycle of free entries with somewhere to go. Most are not."""
+    free, empty_gaining, empty_losing = True, 0, 0
+    for k in range(np.uint64(length)):
+        gaining = chain.matrix[rows[k], columns[k]]
+        losing = chain.matrix[rows[k], columns[k + np.uint64(1)]]
+        free &= min(gaining, losing) >= 0
+        empty_gaining = empty_gaining + (gaining == 0)
+        empty_losing = empty_losing + (losing == 0)
+    # With two empty entries on a side, this line holds no mass beside the point where it is now.
+    held = (chain.atom > 0) & (max(empty_gaining, empty_losing) > 1)
+    if held | (min(empty_gaining, empty_losing) > 0) | (not free):
+        return False
+    for k in range(length):
+        for earlier in range(k):
+            free &= (rows[k] != rows[earlier]) & (columns[k] != columns[earlier])
+    return free
 
 
 @inline
 def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -> None:
     """Entries (k, k) gain what entries (k, k + 1) lose."""
     matrix, below, above = chain.matrix, np.inf, np.inf
-    lowest = highest = empty_gaining = empty_losing = 0
+    lowest = highest = 0
     for k in range(length):
         gaining = matrix[rows[k], columns[k]]
         losing = matrix[rows[k], columns[k + 1]]
         lowest = k if gaining < below else lowest
         highest = k if losing < above else highest
         below, above = min(below, gaining), min(above, losing)
-        empty_gaining = empty_gaining + (gaining == 0)
-        empty_losing = empty_losing + (losing == 0)
-    # With two empty entries on a side, this line holds no mass beside the point where it is now.
-    held = chain.atom > 0 and max(empty_gaining, empty_losing) > 1
-    if min(below, above) < 0 or below + above == 0 or held:
-        return
     place = draw * (below + above + 2 * chain.atom) - chain.atom
     change = min(max(place, 0.0), below + above) - below
     for k in range(length):
@@ -67,30 +72,43 @@ def _move(chain: Chain, rows: Array, columns: Array, length: int, draw: float) -
         matrix[rows[highest], columns[highest + 1]] = 0.0
 
 
+@inline
+def _cycle_length(chain: Chain, draw: float) -> int:
+    """Each row more makes a cycle a quarter as likely, or half as likely if they are few."""
+    longer = 0.25 if chain.longest > 4 else 0.5
+    length, chance = 2, longer
+    while length < chain.longest and draw < chance:
+        length, chance = length + 1, chance * longer
+    return length
+
+
+@inline
+def _take_steps(chain: Chain, rows: Array, columns: Array, length: int, draws: Array) -> None:
+    """One step for each row of `draws`, which has two for each row of a cycle, and one more."""
+    for step in range(len(draws)):
+        for k in range(length):
+            rows[k] = chain.rows[np.uint64(draws[step, 2 * k] * chain.rows.size)]
+            columns[k] = chain.columns[np.uint64(draws[step, 2 * k + 1] * chain.columns.size)]
+        columns[length] = columns[0]
+        if _can_move(chain, rows, columns, length):
+            _move(chain, rows, columns, length, draws[step, 2 * length])
+
+
 @kernel
 def walk(chain: Chain, steps: int) -> None:
-    """Take `steps` steps.
-
-    Each row more in a cycle makes it a quarter as likely, or half as likely if they are few.
-    """
-    rows = np.empty(chain.longest, np.int64)
-    columns = np.empty(chain.longest + 1, np.int64)
-    draws, used = np.empty(_BUFFER + 3 * chain.longest + 1), _BUFFER
-    longer = 0.25 if chain.longest > 4 else 0.5
-    for _ in range(steps):
-        if used >= _BUFFER:
-            uniforms(chain.state, draws)
-            used = 0
-        length, fresh = 0, True
-        while fresh and (length < 2 or (length < chain.longest and draws[used + 2] < longer)):
-            rows[length] = chain.rows[np.uint64(draws[used] * chain.rows.size)]
-            columns[length] = chain.columns[np.uint64(draws[used + 1] * chain.columns.size)]
-            fresh = _is_fresh(rows, length) and _is_fresh(columns, length)
-            length, used = length + 1, used + (2 if length < 2 else 3)
-        if fresh:
-            columns[length] = columns[0]
-            _move(chain, rows, columns, length, draws[used])
-        used += 3
+    """Take `steps` steps. No choice of a cycle depends on the matrix, so each keeps the law."""
+    rows = np.empty(chain.longest, np.uint64)
+    columns = np.empty(chain.longest + 1, np.uint64)
+    room = np.empty(_RUN * (2 * chain.longest + 1))
+    for first in range(0, steps, _RUN):
+        uniforms(chain.state, room[:1])
+        length, count = _cycle_length(chain, room[0]), min(_RUN, steps - first)
+        draws = room[: count * (2 * length + 1)]
+        uniforms(chain.state, draws)
+        if length == 2:  # as a constant, the commonest length has its loops unrolled
+            _take_steps(chain, rows, columns, 2, draws.reshape(count, -1))
+        else:
+            _take_steps(chain, rows, columns, length, draws.reshape(count, -1))
 
 
 @kernel

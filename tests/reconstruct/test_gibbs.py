@@ -63,6 +63,16 @@ def test_known_claims_stay_and_the_unit_does_not_matter():
     assert large.to_numpy() == pytest.approx(1024 * found.to_numpy())
 
 
+def test_every_seed_mixes_at_much_the_same_cost():
+    totals = dict.fromkeys(THREE, np.random.default_rng(0).lognormal(0, 1, 20))
+    found = [
+        fc.estimate_claims(**totals, method="gibbs", density=0.7, seed=seed).attrs["mixing"]
+        for seed in range(30)
+    ]
+    steps = [mixing["steps"] for mixing in found]
+    assert all(mixing["mixed"] for mixing in found) and max(steps) <= 3 * np.median(steps)
+
+
 def test_a_chain_that_did_not_mix_says_so(monkeypatch):
     monkeypatch.setattr(gibbs, "_MOST_STEPS", 2000)
     totals = dict.fromkeys(THREE, np.random.default_rng(0).lognormal(0, 1, 40))
