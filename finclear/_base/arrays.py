@@ -7,7 +7,6 @@ import numpy as np
 from .types import Array
 
 _BITS = np.dtype(np.uint64)
-MOST_SHARED = 4096  # for longer arrays, making one is a small part of any work on it
 
 
 def first_true(mask: Array) -> int | None:
@@ -32,16 +31,6 @@ def frozen(array: Array) -> Array:
     view = array.view()
     view.setflags(write=False)
     return view
-
-
-def uniform(count: int, value: float) -> Array:
-    """`value`, `count` times. Short arrays are shared between callers, so none may write to it."""
-    return _shared(count, value) if count <= MOST_SHARED else np.full(count, value)
-
-
-@functools.lru_cache(64)
-def _shared(count: int, value: float) -> Array:
-    return np.full(count, value)
 
 
 def all_but_own(values: Array) -> Array:

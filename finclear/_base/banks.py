@@ -9,14 +9,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from .arrays import first_true, is_within, uniform
-from .checks import LARGEST, as_array, checked, listing
+from .arrays import first_true, is_within
+from .checks import LARGEST, WHOLE, as_array, checked, listing
 from .errors import InputError
 from .exact import Numbers
 from .types import Array, Label
 
 _DOUBLE = np.dtype(float)
-_WHOLE = 2**53  # up to here, a float holds every integer
 
 
 def is_pandas(value: Any, kind: str) -> bool:
@@ -188,8 +187,10 @@ class Banks:
             floats = values.copy()
             if low <= 0 and is_within(floats, high):
                 return Numbers(floats)
-        elif (kind is float or kind is int) and low <= values <= high and abs(values) <= _WHOLE:
-            return Numbers(uniform(count, values + 0.0))
+        elif (kind is float or kind is int) and low <= values <= high and abs(values) <= WHOLE:
+            floats = np.empty(count)
+            floats.fill(values + 0.0)
+            return Numbers(floats)
         elif kind is Numbers:
             return cast(Numbers, values)
         array = as_array(self.align(values, name, default), name)

@@ -14,6 +14,7 @@ from .spelling import argument
 from .types import Array
 
 LARGEST = 1e300  # leaves room to add amounts up
+WHOLE = 2**53  # up to here, a float holds every integer
 Where = Callable[[int], str]  # names the entry at a flat position, as in "of bank 'a'"
 
 
@@ -30,7 +31,7 @@ def as_array(values: Any, name: str) -> Array:
     except (ValueError, TypeError):
         raise InputError(f"{argument(name)} must be a rectangular array of numbers") from None
     if isinstance(values, list | tuple) and (
-        array.dtype.kind in "US" or (array.dtype.kind == "f" and (np.abs(array) > 2**53).any())
+        array.dtype.kind in "US" or (array.dtype.kind == "f" and (np.abs(array) > WHOLE).any())
     ):
         return np.array(values, dtype=object)
     return array
@@ -90,7 +91,7 @@ def checked(
             if floats.flat[at] == 0 < array.flat[at]:  # any cash at all can flood a cycle
                 floats.flat[at] = math.ulp(0)
         return Numbers(floats, array.copy())
-    large = array.dtype.kind in "iu" and floats.size and np.abs(floats).max() >= 2**53
+    large = array.dtype.kind in "iu" and floats.size and np.abs(floats).max() >= WHOLE
     return Numbers(floats, array.astype(object) if large else None)
 
 

@@ -42,10 +42,11 @@ def _can_move(chain: Chain, rows: Array, columns: Array, length: int) -> bool:
     held = (chain.atom > 0) & (max(empty_gaining, empty_losing) > 1)
     if held | (min(empty_gaining, empty_losing) > 0) | (not free):
         return False
+    distinct = True
     for k in range(length):
         for earlier in range(k):
-            free &= (rows[k] != rows[earlier]) & (columns[k] != columns[earlier])
-    return free
+            distinct &= (rows[k] != rows[earlier]) & (columns[k] != columns[earlier])
+    return distinct
 
 
 @inline

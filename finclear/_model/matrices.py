@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.banks import Banks, is_labelled, is_pandas
-from .._base.checks import LARGEST, as_array, as_floats, check_range, one_of
+from .._base.checks import LARGEST, WHOLE, as_array, as_floats, check_range, one_of
 from .._base.errors import InputError, warn
 from .._base.types import Array
 from .claims import claim_list
@@ -68,7 +68,7 @@ def _as_it_came(matrix: Any, rows: str, banks: Banks, ranks: Any) -> MatrixClaim
     dense = isinstance(matrix, np.ndarray)
     if not len(banks) or kind not in "iuf" or not (dense or matrix.format in ("csr", "csc")):
         return None
-    if kind != "f" and (matrix if dense else matrix.data).max(initial=0) >= 2**53:
+    if kind != "f" and (matrix if dense else matrix.data).max(initial=0) >= WHOLE:
         return None
     if dense:
         summed = summed_matrix(matrix)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.arrays import MOST_SHARED
 from .._base.banks import Banks, is_labelled
 from .._base.checks import LARGEST, as_array, one_number, one_of
 from .._base.errors import InputError, warn
@@ -200,6 +199,7 @@ def _defaults(count: int, top_rank: float, given: tuple[str, ...]) -> dict[str, 
 
 
 _shared_defaults = functools.lru_cache(8)(_defaults)  # for networks that are built in a loop
+_MOST_SHARED = 4096  # banks; with more, making the defaults is a small part of any work
 
 
 def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
@@ -207,7 +207,7 @@ def read_terms(banks: Banks, claims: Claims, given: Mapping[str, Any]) -> Terms:
     if "external_assets" not in given:
         raise InputError("external_assets is required: one amount a bank, or 0")
     count = len(banks)
-    defaults = _defaults if count > MOST_SHARED else _shared_defaults
+    defaults = _defaults if count > _MOST_SHARED else _shared_defaults
     values = defaults(count, claims.top_rank, tuple(given)).copy()
     for name in BANK_FIELDS:
         if name in given:
