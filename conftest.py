@@ -2,11 +2,39 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# These take long, or compile kernels that no quick test needs. ``pytest -m slow`` runs them.
+SLOW = (
+    "docs/loops.md",
+    "tests/bounds",
+    "tests/cli/test_machine",
+    "tests/frozen/test_release_2",
+    "tests/kernels",
+    "tests/montecarlo",
+    "tests/read/test_readers.py::test_damaged",
+    "tests/reconstruct/test_gibbs",
+    "tests/report/test_board",
+    "tests/resolution",
+    "tests/solve",
+    "tests/stress",
+    "tests/supervision",
+    "tests/tail",
+    "tests/test_docs.py::test_commands",
+    "tests/test_eba_2016",
+    "tests/workspace",
+)
+QUICK = (  # within those
+    "tests/montecarlo/test_simulate",
+    "tests/resolution/test_bail_in.py::test_a_class",
+    "tests/resolution/test_classes.py::test_collateral",
+    "tests/solve/test_cases",
+    "tests/stress/test_known_answers",
+)
 
 
 @pytest.fixture(autouse=True)
@@ -15,3 +43,11 @@ def _examples_run_in_a_scratch_folder(request, monkeypatch):
         scratch = request.getfixturevalue("tmp_path")
         shutil.copytree(Path(__file__).parent / "docs" / "examples", scratch / "docs" / "examples")
         monkeypatch.chdir(scratch)
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
+            pyplot.close("all")  # the figures of earlier examples
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW) and not item.nodeid.startswith(QUICK):
+            item.add_marker("slow")

@@ -35,6 +35,17 @@ class Risk(Suite):
     def time_tail_contributions(self):
         self.run.tail_contributions(0.99, "least")
 
+    def time_marginal_capital(self):
+        self.run.marginal_capital(self.net.total_assets.mean() / 1000, "least")
+
+    def time_tail_by_lines(self):
+        model = fc.LogNormal(volatility=0.015, correlation=0.5)
+        fc.tail_probability(self.large, model, "greatest", defaults=5000, seed=0, threads=1)
+
+    def time_rare_causes(self):
+        model = fc.LogNormal(volatility=0.02, correlation=0.5)
+        fc.simulate(self.net.replace(alpha=0.9), model, scenarios=32, seed=0, threads=1)
+
     def time_sensitivities(self):
         return fc.sensitivities(self.large, "greatest", shock=0.06).claims
 

@@ -1,8 +1,8 @@
-"""asv benchmarks of calm batches, and of the shapes of work in `races` and `cliffs`."""
+"""asv benchmarks of calm batches, and of `races`, `loops`, `cliffs` and `pairs`."""
 
 import finclear as fc
 
-from . import cliffs, races, workloads
+from . import cliffs, loops, pairs, races, workloads
 from .common import network
 from .suite import Suite
 
@@ -53,6 +53,19 @@ class Races(Suite):
         self.job()
 
 
+class Loops(Suite):
+    params = [*loops.LOOPS, "ranks20"]
+    param_names = ["workload"]
+
+    def setup(self, name):
+        race = loops.rank_changes(20, 500) if name == "ranks20" else loops.LOOPS[name]()
+        self.job = race.by_finclear
+        self.job()
+
+    def time_finclear(self, _):
+        self.job()
+
+
 class Cliffs(Suite):
     params = list(cliffs.PAIRS)
     param_names = ["workload"]
@@ -62,4 +75,28 @@ class Cliffs(Suite):
         self.time_with_the_feature(name)
 
     def time_with_the_feature(self, _):
+        self.job()
+
+
+class Pairs(Suite):
+    params = (
+        [
+            "funding, fire sales",
+            "funding, alpha by row",
+            "fire sales, alpha by row",
+            "fire sales, amounts by row",
+            "minimum capital, ranks",
+            "collateral, amounts by row",
+            "ranks, amounts by row",
+            ", ".join(pairs.FEATURES),
+        ],
+        ["greatest", "least"],
+    )
+    param_names = ["features", "state"]
+
+    def setup(self, features, state):
+        self.job = pairs.job(state, *features.split(", "))
+        self.warm(self.job)
+
+    def time_clear_many(self, *_):
         self.job()

@@ -20,8 +20,9 @@ from threadpoolctl import threadpool_limits
 
 import finclear as fc
 
-from . import baselines, monte_carlo, workloads
+from . import baselines, monte_carlo, strongest, workloads
 from . import cliffs as cliff_pairs
+from . import loops as looped
 from . import races as raced
 from .common import (
     EBA_IMPACTS,
@@ -34,6 +35,7 @@ from .common import (
     with_fire_sales,
 )
 from .measure import ROOT, in_child, mean_gain, race, require, seconds, table
+from .pairs import pairs
 from .start_up import start_up
 from .supervision import bounds, contagion, eba, search
 
@@ -44,10 +46,14 @@ ITERATIONS = {
 }
 
 
+def quickest(work):
+    """The two baselines, by name, of which one is the quickest on every batch."""
+    return {"Numba, push": baselines.numba_push(work), "Numba, lanes": strongest.numba_lanes(work)}
+
+
 def iterations(work):
     """Each baseline for batches, by name, as a function of the external assets and the state."""
-    loops = {name: partial(solve, work) for name, solve in ITERATIONS.items()}
-    return loops | {"Numba, push": baselines.numba_push(work)}
+    return {name: partial(solve, work) for name, solve in ITERATIONS.items()} | quickest(work)
 
 
 def machine(_):
@@ -104,7 +110,7 @@ def estimated(_):
         external = workloads.shocked_assets(sheets, count, volatility=0.04)
         times, (theirs, mine) = race(
             partial(
-                baselines.numba_factored, sheets, baselines.entropy_factors(sheets), external, state
+                strongest.numba_newton, sheets, baselines.entropy_factors(sheets), external, state
             ),
             partial(fc.clear_many, from_sheets(sheets), state, external, threads=1),
             rounds=10,
@@ -116,7 +122,7 @@ def estimated(_):
             [name, *(seconds(t / count) for t in times), f"{gains[-1]:.1f}x", f"{error:.0e}"]
         )
     rows.append(["geometric mean", "", "", mean_gain(gains), ""])
-    return table(["Workload", "Numba", "`clear_many`", "Gain", "Error"], rows)
+    return table(["Workload", "Numba, Newton", "`clear_many`", "Gain", "Error"], rows)
 
 
 def fire_sales(options):
@@ -168,7 +174,7 @@ def batches(_):
         ties = result.near_tie.any(axis=1).sum()
         gains = f"{ratios[-1]:.1f}x", f"{one / two:.2f}x", f"{2 * one / both:.2f}x"
         rows.append([name, *each, *gains, f"{error:.0e}", ties])
-    rows.append(["geometric mean", *[""] * 5, mean_gain(ratios), *[""] * 4])
+    rows.append(["geometric mean", *[""] * 6, mean_gain(ratios), *[""] * 4])
     header = ["Workload", *iterations(work), "`clear_many`", "Gain", "Two threads", "Control"]
     return table([*header, "Error", "Ties"], rows)
 
@@ -178,16 +184,16 @@ def calm_batches(_):
     for name, (build, state, count) in workloads.BATCHES.items():
         work = build()
         external = workloads.shocked_assets(work, count, **workloads.CALM)
-        times, (theirs, mine) = race(
-            partial(baselines.numba_push(work), external, state),
+        times, (*theirs, mine) = race(
+            *(partial(solve, external, state) for solve in quickest(work).values()),
             partial(fc.clear_many, network(work), state, external, threads=1),
             rounds=15,
         )
         require(np.abs(mine.assets / theirs - 1).max() < 1e-9, name)
-        gains.append(times[0] / times[1])
+        gains.append(min(times[:-1]) / times[-1])
         rows.append([name, *(seconds(t / count) for t in times), f"{gains[-1]:.1f}x"])
-    rows.append(["geometric mean", "", "", mean_gain(gains)])
-    return table(["Workload", "Numba, push", "`clear_many`", "Gain"], rows)
+    rows.append(["geometric mean", "", "", "", mean_gain(gains)])
+    return table(["Workload", *quickest(work), "`clear_many`", "Gain"], rows)
 
 
 def small_batches(_):
@@ -219,7 +225,7 @@ def simulate(options):
     rows = []
     for name, system in systems.items():
         mean, tail, plain = monte_carlo.gains(*system)
-        rows.append([name, f"{mean:,.0f}x", f"{tail:,.0f}x", f"{plain:.1f}x"])
+        rows.append([name, f"{mean:,.1f}x", f"{tail:,.1f}x", f"{plain:.1f}x"])
     header = ["Network, volatility", "Mean shortfall", "Expected shortfall, 99%", "Plain sampling"]
     return table(header, rows)
 
@@ -238,12 +244,12 @@ def single(_):
             gains.append(times[0] / min(times[1:]))
         gain = f"{theirs / mine:.0f}x (at worst {min(gains):.0f}x)"
         rows.append([name, "`linear_program`", seconds(theirs), seconds(mine), gain])
-    loops = [solve for name, solve in ITERATIONS.items() if name.startswith("Numba")]
-    for loop in loops:
+    compiled = [solve for name, solve in ITERATIONS.items() if name.startswith("Numba")]
+    for loop in compiled:
         loop(work, work.external_assets[None], "least")  # compiles it
     for classes in (1, 3):
         work = workloads.dry_system(2000, 5, classes=classes)
-        iterate = (partial(loop, work, work.external_assets[None], "least") for loop in loops)
+        iterate = (partial(loop, work, work.external_assets[None], "least") for loop in compiled)
         theirs = min(race(*iterate, rounds=1)[0])
         (mine,), (result,) = race(partial(fc.clear, network(work), "least"))
         require(result.residual < 1e-12, "dry system")
@@ -382,10 +388,20 @@ def scale(options):
     return table(["Work", "Time", "Peak memory"], rows)
 
 
-def races(_):
-    gains = {name: raced.gain(build(), turns=7) for name, build in raced.RACES.items()}
+def _gains(builders):
+    gains = {name: raced.gain(build(), turns=5) for name, build in builders.items()}
     rows = [[name, f"{gain:.2f}x"] for name, gain in gains.items()]
-    return table(["Work", "Gain"], [*rows, ["geometric mean", mean_gain(list(gains.values()))]])
+    return [*rows, ["geometric mean", f"{np.exp(np.log(list(gains.values())).mean()):.2f}x"]]
+
+
+def races(_):
+    return table(["Work", "Gain"], _gains(raced.RACES))
+
+
+def loops(_):
+    ranks = raced.gain(looped.rank_changes(20, 500))
+    last = ["One bank's ranks, over `replace` and `clear`", f"{ranks:.0f}x"]
+    return table(["Work", "Gain"], [*_gains(looped.LOOPS), last])
 
 
 def cliffs(_):
@@ -406,7 +422,9 @@ SECTIONS = {
         calm_batches,
         small_batches,
         races,
+        loops,
         cliffs,
+        pairs,
         fire_sales,
         simulate,
         single,

@@ -18,7 +18,7 @@ def warm_up():
     """Compile the slowest kernels once, so that no benchmark waits for them."""
     net = network(workloads.banking_system(3000, 4, classes=2))
     fc.clear(net, "least", net.external_assets / 2)
-    fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=32)
+    fc.simulate(net, fc.LogNormal(volatility=0.1, correlation=0), scenarios=32)
 
 
 class Suite:

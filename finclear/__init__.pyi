@@ -6,11 +6,13 @@ from ._base.errors import InputWarning as InputWarning
 from ._base.version import __version__ as __version__
 from ._bounds.bounds import Bounds as Bounds
 from ._bounds.bounds import bounds as bounds
+from ._model.channels.debt_classes import DebtClasses as DebtClasses
 from ._model.channels.fire_sales import FireSales as FireSales
 from ._model.channels.funding import Funding as Funding
 from ._model.rules import Piecewise as Piecewise
 from ._model.scenario import Scenario as Scenario
 from ._montecarlo.errors import Estimate as Estimate
+from ._montecarlo.simulate import batches as batches
 from ._montecarlo.simulate import simulate as simulate
 from ._montecarlo.simulation import Simulation as Simulation
 from ._montecarlo.statistics import Statistics as Statistics
@@ -33,6 +35,11 @@ from ._paper.transform import to_priority_proportional as to_priority_proportion
 from ._reconstruct.estimate import estimate_claims as estimate_claims
 from ._reconstruct.gibbs import Mixing as Mixing
 from ._report.page import report as report
+from ._resolution.bail_in import BailIn as BailIn
+from ._resolution.bail_in import bail_in as bail_in
+from ._resolution.rescue import Rescue as Rescue
+from ._resolution.rescue import Rescues as Rescues
+from ._resolution.rescue import rescue as rescue
 from ._shocks.models import BankFailures as BankFailures
 from ._shocks.models import LogNormal as LogNormal
 from ._shocks.models import StudentT as StudentT
@@ -50,9 +57,6 @@ from ._stress.ensemble import Ensemble as Ensemble
 from ._stress.ensemble import ensemble as ensemble
 from ._stress.explain import Explanation as Explanation
 from ._stress.explain import explain as explain
-from ._stress.rescue import Rescue as Rescue
-from ._stress.rescue import Rescues as Rescues
-from ._stress.rescue import rescue as rescue
 from ._stress.reverse import reverse_stress as reverse_stress
 from ._stress.sensitivities import Sensitivities as Sensitivities
 from ._stress.sensitivities import sensitivities as sensitivities
@@ -63,3 +67,4 @@ from ._stress.valuation import value as value
 from ._supervision.contagion import contagion_indices as contagion_indices
 from ._tail.probability import TailEstimate as TailEstimate
 from ._tail.probability import tail_probability as tail_probability
+from ._workspace.workspace import Workspace as Workspace

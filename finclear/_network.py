@@ -14,11 +14,13 @@ from numpy.typing import ArrayLike
 from ._base.arrays import frozen
 from ._base.banks import Banks, as_list, in_one_order, is_labelled
 from ._base.checks import as_array
-from ._base.errors import InputError, warn
+from ._base.errors import InputError
 from ._base.fields import BANK_FIELDS, given_among
+from ._base.questions import one_refusal
 from ._base.types import Array, FileName, Label, PerBank
 from ._model import graphs, matrices
 from ._model.channels import KEYWORDS
+from ._model.channels.debt_classes import DebtClasses, OutsideClasses
 from ._model.channels.fire_sales import FireSales, Markets
 from ._model.channels.funding import Funding
 from ._model.claims import claim_list
@@ -26,8 +28,9 @@ from ._model.forms import Claims
 from ._model.network_data import (
     NetworkData,
     change_data,
-    outside_rank_doubt,
+    check_outside_rank,
     read_data,
+    with_channels,
     with_secured,
 )
 from ._model.rules import Piecewise
@@ -43,23 +46,35 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
+    from ._workspace.workspace import Workspace
+
 Rank: TypeAlias = Literal["equal", "senior", "junior"] | PerBank
 Rule: TypeAlias = str | Piecewise | Sequence[str | Piecewise] | Mapping[Any, str | Piecewise]
 Table: TypeAlias = "FileName | pd.DataFrame"
 
+Capital: TypeAlias = PerBank | str
 Shares: TypeAlias = "Iterable[Sequence[Any]] | Table"
+
+
+class _Unchanged:
+    """The default of the arguments of `Network.replace` for which None means something."""
+
+    def __repr__(self) -> str:
+        return "unchanged"
+
+
+_UNCHANGED: Any = _Unchanged()
 
 
 def _with_channels(data: NetworkData, arguments: Mapping[str, Any]) -> NetworkData:
     """`data` with the channels that a constructor's `arguments` give."""
-    given = given_among(arguments, KEYWORDS)
-    return NetworkFiles(data, None, Reading()).add_channels(given) if given else data
-
-
-def _warn_of_ranks(data: NetworkData) -> NetworkData:
-    if doubt := outside_rank_doubt(data):
-        warn(doubt)
-    return data
+    if not (given := given_among(arguments, KEYWORDS)):
+        return data
+    files = NetworkFiles(data, None, Reading())
+    with one_refusal():
+        files.add_channels(given)
+        files.refuse_unread()
+    return files.record()
 
 
 def _changed_claims(data: NetworkData, amounts: Any, ranks: Any) -> Claims:
@@ -100,17 +115,18 @@ class Network(ShownAsTable):
         rule: Rule = "proportional",
         alpha: PerBank = 1,
         beta: PerBank = 1,
-        minimum_capital: PerBank = 0,
+        minimum_capital: Capital = 0,
         shareholdings: Shares | None = None,
         fire_sales: FireSales | None = None,
         funding: Funding | None = None,
+        debt_classes: DebtClasses | None = None,
         secured: ArrayLike | None = None,
         labels: Iterable[Label] | None = None,
     ) -> Network:
         """Build a network from a list of claims.
 
         An option that is per bank takes one value for all, a sequence in bank order, or a mapping
-        or Series by label. A mapping may leave out banks where the option has a default.
+        or Series by label. The last two may leave out banks where the option has a default.
 
         Parameters
         ----------
@@ -122,23 +138,27 @@ class Network(ShownAsTable):
             Lower ranks are paid first.
         external_rank : per bank
             ``"equal"`` (the most senior rank of any claim), ``"senior"``, ``"junior"`` or a rank.
-            By default it is ``"equal"``, with a warning if the claims have several ranks.
+            It must be given if the claims have several ranks, and is otherwise ``"equal"``.
         rule : per bank
             How money is shared within a rank: ``"proportional"``, ``"equal_awards"``,
             ``"equal_losses"``, ``"talmud"`` or a `Piecewise`.
         alpha, beta : per bank
             The share of its external assets, and of its receipts, that a bank in default keeps.
-        minimum_capital : per bank
-            A bank with less capital than this is in default.
+        minimum_capital : per bank, or text
+            A bank with less capital than this is in default. Numbers are money, and text such as
+            ``"3%"`` is a share of total assets.
         shareholdings : rows of (issuer, holder, share), DataFrame or path, optional
-            The holder gets that share of the issuer's equity, on top of its other assets.
+            The holder gets that share of the issuer's equity, on top of its external assets.
         fire_sales : FireSales, optional
             The part of external assets whose prices fall as banks sell.
         funding : Funding, optional
             What a bank loses when the banks that lend to it fail.
+        debt_classes : DebtClasses, optional
+            Named parts of outside debt, each with its own rank.
         secured : array_like, shape (n_claims,), optional
             The part of each claim, in money, that collateral covers. A bank pays these parts
-            first, in proportion, ahead of every rank and of senior outside debt.
+            first, in proportion, ahead of every rank. The collateral is part of its external
+            assets, and bears no default costs.
         labels : sequence, optional
             The banks. Without it they are the keys of `external_assets`, or 0..n-1.
 
@@ -169,7 +189,7 @@ class Network(ShownAsTable):
         data = with_secured(
             read_data(banks, claim_list(banks, *ends, amounts, ranks), given), secured
         )
-        return cls(_with_channels(_warn_of_ranks(data), arguments))
+        return cls(check_outside_rank(_with_channels(data, arguments)))
 
     @classmethod
     def from_matrix(
@@ -184,10 +204,11 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
-        minimum_capital: PerBank | None = None,
+        minimum_capital: Capital | None = None,
         shareholdings: Shares | None = None,
         fire_sales: FireSales | None = None,
         funding: Funding | None = None,
+        debt_classes: DebtClasses | None = None,
         secured: ArrayLike | None = None,
         labels: Iterable[Label] | None = None,
     ) -> Network:
@@ -200,7 +221,7 @@ class Network(ShownAsTable):
         rows : {"debtors", "creditors"}
             With ``"debtors"``, ``matrix[i, j]`` is what i owes j; otherwise what j owes i.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, labels
-        minimum_capital, shareholdings, fire_sales, funding
+        minimum_capital, shareholdings, fire_sales, funding, debt_classes
             As for `from_edges`, with its defaults. `external_assets` is required.
         ranks, secured : number, matrix or array_like of shape (n_claims,), optional
             As for `from_edges`.
@@ -223,14 +244,15 @@ class Network(ShownAsTable):
         arguments = locals()
         given = given_among(arguments, BANK_FIELDS)
         data = matrices.from_matrix(matrix, rows, labels, ranks, given)
-        if ranks is secured is minimum_capital is shareholdings is fire_sales is None is funding:
+        is_plain = minimum_capital is shareholdings is fire_sales is None is funding
+        if is_plain and ranks is secured is None is debt_classes:
             return cls(data)
         if secured is not None:
             ends = data.claims.listed.debtors, data.claims.listed.creditors
             data = with_secured(
                 data, matrices.per_claim(secured, "secured", rows, data.banks, ends)
             )
-        return cls(_with_channels(_warn_of_ranks(data), arguments))
+        return cls(check_outside_rank(_with_channels(data, arguments)))
 
     @classmethod
     def from_networkx(
@@ -244,10 +266,11 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
-        minimum_capital: PerBank | None = None,
+        minimum_capital: Capital | None = None,
         shareholdings: Shares | None = None,
         fire_sales: FireSales | None = None,
         funding: Funding | None = None,
+        debt_classes: DebtClasses | None = None,
         secured: ArrayLike | None = None,
         labels: Iterable[Label] | None = None,
     ) -> Network:
@@ -258,9 +281,10 @@ class Network(ShownAsTable):
         graph : networkx.DiGraph or MultiDiGraph
             Edges have an ``amount`` (or ``weight``) and perhaps a ``rank`` and ``secured``.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
-        minimum_capital, shareholdings, fire_sales, funding, secured
+        minimum_capital, shareholdings, fire_sales, funding, debt_classes, secured
             As for `from_edges`. Those left out are read from attributes of the same name: of the
-            graph for shareholdings, fire sales and funding, and otherwise of the nodes or edges.
+            graph for shareholdings, fire sales, funding and classes of debt, and otherwise of the
+            nodes or edges.
 
         Returns
         -------
@@ -282,7 +306,7 @@ class Network(ShownAsTable):
         arguments = locals()
         given = given_among(arguments, (*BANK_FIELDS, *KEYWORDS))
         data = graphs.from_networkx(graph, labels, ranks, secured, given)
-        return cls(_with_channels(_warn_of_ranks(data), arguments))
+        return cls(check_outside_rank(_with_channels(data, arguments)))
 
     @classmethod
     def from_balance_sheets(
@@ -302,6 +326,11 @@ class Network(ShownAsTable):
         keep_sums: bool | None = None,
         where: Mapping[str, Any] | None = None,
         without: Iterable[Label] | None = None,
+        ignore: Iterable[str] | None = None,
+        scale: Mapping[str, float] | None = None,
+        items: tuple[str, str] | None = None,
+        drop_own_claims: bool | None = None,
+        interbank: float | str | None = None,
         balance: Literal["scale-assets", "scale-liabilities", "rest-of-world"] | None = None,
         method: Method | None = None,
         prior: PerPair | FileName | None = None,
@@ -310,6 +339,7 @@ class Network(ShownAsTable):
         links_per_bank: int | None = None,
         density: float | None = None,
         rate: float | None = None,
+        accept_unmixed: bool | None = None,
         total_assets: PerBank | None = None,
         total_liabilities: PerBank | None = None,
         capital: PerBank | None = None,
@@ -322,10 +352,11 @@ class Network(ShownAsTable):
         rule: Rule | None = None,
         alpha: PerBank | None = None,
         beta: PerBank | None = None,
-        minimum_capital: PerBank | None = None,
+        minimum_capital: Capital | None = None,
         shareholdings: Shares | None = None,
         fire_sales: FireSales | None = None,
         funding: Funding | None = None,
+        debt_classes: DebtClasses | None = None,
         secured: ArrayLike | None = None,
         labels: Iterable[Label] | None = None,
     ) -> Network:
@@ -344,8 +375,8 @@ class Network(ShownAsTable):
         columns : mapping, optional
             The header of each role whose header does not spell it.
         rows : {"debtors", "creditors"}, optional
-            What the rows of a matrix are. Debtors are assumed, with a note, unless its corner
-            cell says otherwise.
+            What the rows of a matrix are. It is needed unless the corner cell or the interbank
+            totals settle that.
         claims_unit : float, optional
             One unit of `claims`, in units of `banks`.
         decimal : {".", ","}, optional
@@ -361,15 +392,29 @@ class Network(ShownAsTable):
             Keep the rows that have this value in this column, in every table that has the column.
         without : sequence of labels, optional
             Leave these banks out of every table. Claims on them become external assets.
+        ignore : sequence of str, optional
+            Read every table as if it lacked the columns with these headers.
+        scale : mapping, optional
+            Multiply a column, or all amounts in a unit such as ``"USD"``, by a factor. They then
+            count as money in the unit of the balance sheets.
+        items : (str, str), optional
+            The table has a row for each bank and item. These are the headers of the item and of
+            the amount, and each item becomes a column.
+        drop_own_claims : bool, optional
+            Leave out what a bank or sector owes itself, and keep its totals.
+        interbank : float or text, optional
+            For balance sheets without interbank figures: assume that each bank has lent this share
+            of its total assets to banks, and has borrowed in proportion to its debts.
         balance : {"scale-assets", "scale-liabilities", "rest-of-world"}, optional
             What to do if the interbank totals do not add up to the same sum.
-        method, prior, known, seed, links_per_bank, density, rate
+        method, prior, known, seed, links_per_bank, density, rate, accept_unmixed
             As for `estimate_claims`. `prior` and `known` may also name files with a list.
         total_assets, total_liabilities, capital, interbank_assets, interbank_liabilities : per bank
             Columns, in place of `banks`.
         external_assets, external_liabilities, external_rank, rule, alpha, beta, ranks, labels
-        minimum_capital, shareholdings, fire_sales, funding, secured
-            As for `from_edges`.
+        minimum_capital, shareholdings, fire_sales, funding, debt_classes, secured
+            As for `from_edges`. Shareholdings are part of total assets, if those or capital are
+            given.
 
         Returns
         -------
@@ -378,12 +423,13 @@ class Network(ShownAsTable):
         Raises
         ------
         InputError
-            For input that is no network. The message names the bank or the argument.
+            For input that is no network, or that can be read in two ways. The message lists every
+            open question with the argument that settles it.
 
         Warns
         -----
         InputWarning
-            For input that is usable but suspicious. `notes` repeats each warning.
+            For input that is clear but surprising. `notes` repeats each warning.
 
         Examples
         --------
@@ -396,9 +442,11 @@ class Network(ShownAsTable):
         given = {name: value for name, value in locals().items() if value is not None}
         for name in ("cls", "banks", "claims"):
             given.pop(name, None)
-        files = assemble(banks, claims, given)
-        files.check_filters_used()
-        return cls(files.data)
+        with one_refusal():
+            files = assemble(banks, claims, given)
+            files.refuse_unread()
+            files.refuse_idle()
+        return cls(files.record())
 
     def to_networkx(self) -> nx.MultiDiGraph[Any]:
         """Return the graph that `from_networkx` reads.
@@ -428,23 +476,24 @@ class Network(ShownAsTable):
         external_liabilities: PerBank | None = None,
         amounts: ArrayLike | Sequence[Fraction | Decimal] | None = None,
         ranks: ArrayLike | None = None,
-        minimum_capital: PerBank | None = None,
-        shareholdings: Shares | None = None,
-        fire_sales: FireSales | Literal[False] | None = None,
-        funding: Funding | Literal[False] | None = None,
-        secured: ArrayLike | None = None,
+        minimum_capital: Capital | None = _UNCHANGED,
+        shareholdings: Shares | None = _UNCHANGED,
+        fire_sales: FireSales | Literal[False] | None = _UNCHANGED,
+        funding: Funding | Literal[False] | None = _UNCHANGED,
+        debt_classes: DebtClasses | None = _UNCHANGED,
+        secured: ArrayLike | None = _UNCHANGED,
     ) -> Network:
         """Return a copy with some options changed.
 
         Parameters
         ----------
-        external_assets, alpha, beta, external_rank, rule, external_liabilities, minimum_capital
+        external_assets, alpha, beta, external_rank, rule, external_liabilities
             Per bank, as for `from_edges`.
         amounts, ranks, secured : array_like, shape (n_claims,), optional
-            In the order of `debtors` and `creditors`.
-        shareholdings, fire_sales, funding
-            As for `from_edges`. To remove them, pass ``[]`` for the first and ``False`` for the
-            others.
+            In the order of `debtors` and `creditors`. None removes all collateral.
+        minimum_capital, shareholdings, fire_sales, funding, debt_classes
+            As for `from_edges`. None removes a channel. If the network came from total assets or
+            capital, those stay as they are when shareholdings are added or removed.
 
         Returns
         -------
@@ -465,17 +514,48 @@ class Network(ShownAsTable):
         arguments = locals()
         changes = given_among(arguments, BANK_FIELDS)
         old = data_of(self, to_clear="external_assets" in changes)
-        data = change_data(old, changes, _changed_claims(old, amounts, ranks))
-        data = _with_channels(with_secured(data, secured), arguments)
-        if ranks is not None:
-            _warn_of_ranks(data)
+        # Classes that are to be replaced need not fit the new debts.
+        data = old if debt_classes is _UNCHANGED else with_channels(old, {"debt_classes": None})
+        data = change_data(data, changes, _changed_claims(old, amounts, ranks))
+        if secured is not _UNCHANGED:
+            data = with_secured(data, 0 if secured is None else secured)
+        channels = {name: arguments[name] for name in KEYWORDS if arguments[name] is not _UNCHANGED}
+        if channels:
+            removed = {name: None for name, value in channels.items() if value is None}
+            data = _with_channels(with_channels(data, removed), channels)
+        if not (ranks is external_liabilities is None and debt_classes is _UNCHANGED):
+            check_outside_rank(data)
         same_debts = (
             changes.keys() <= {"external_assets", "alpha", "beta"} and data.claims is old.claims
         )
-        same_capital = minimum_capital is None and not (old.pays_equity or data.pays_equity)
-        if same_debts and same_capital and has_segments(old):
+        same_terms = minimum_capital is _UNCHANGED and debt_classes is _UNCHANGED
+        if (
+            same_debts
+            and same_terms
+            and not (old.pays_equity or data.pays_equity)
+            and has_segments(old)
+        ):
             adopt_segments(data, segment_form(old))
         return Network(data)
+
+    def workspace(self) -> Workspace:
+        """Return a copy that changes in place, for loops that clear it again and again.
+
+        Returns
+        -------
+        Workspace
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> work = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0]).workspace()
+        >>> work.external_assets[0] -= 2
+        >>> work.clear("greatest")
+        1
+        """
+        from ._workspace.workspace import Workspace
+
+        return Workspace(self)
 
     @property
     def labels(self) -> Sequence[Label]:
@@ -555,6 +635,12 @@ class Network(ShownAsTable):
         """The markets of the fire sales, in the order of `Clearing.prices`."""
         markets = self._data.channel(Markets)
         return markets.names if markets else ()
+
+    @property
+    def classes(self) -> tuple[Label, ...]:
+        """The classes of debt, in the order of `Clearing.class_losses`."""
+        classes = self._data.channel(OutsideClasses)
+        return classes.names if classes else ()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -11,8 +11,8 @@ import pytest
 
 import finclear as fc
 from finclear._network import data_of
-from finclear._solve.problem import Problem
-from finclear._solve.select import FireSaleSweeps, RankOneNewton, VectorSweeps
+from finclear._solve.problem import Problem, unsolved
+from finclear._solve.solvers import fire_sale_sweeps, rank_one_newton, vector_sweeps
 
 STATES = ("least", "greatest")
 ROOT = Path(__file__).resolve().parents[1]
@@ -135,7 +135,7 @@ def many(net, state):
 def swept(net, state, external):
     """How many rows of `external` the vector kernels prove, without an active-set method."""
     problem = Problem(data_of(net), state, np.ascontiguousarray(external, float))
-    for solver in (RankOneNewton(), VectorSweeps(), FireSaleSweeps()):
-        if solver.channels >= set(problem.channels) and solver.can_clear(problem):
-            return len(external) - len(solver.solve(problem))
+    for solver in (rank_one_newton, vector_sweeps, fire_sale_sweeps):
+        if solver.can_clear(problem):
+            return len(external) - solver.clear(problem, unsolved(problem)).left.size
     return 0

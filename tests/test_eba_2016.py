@@ -22,7 +22,7 @@ SALES = {"curve": "square_root", "sell": "leverage", "max_leverage": 33}
 
 def flags(multiple=1):
     named = [f"--column={role}={header}" for role, header in COLUMNS.items()]
-    losses = [f"--loss={year}={multiple}" for year in YEARS]
+    losses = [f"--loss={year}={100 * multiple:g}%" for year in YEARS]
     return [shared("data/eba2016_banks.csv"), *named, "--alpha=0.9", "--beta=0.9", *losses]
 
 
@@ -101,7 +101,7 @@ def test_the_report(tmp_path):
         "15 are in breach",
         "EUR million",
         "eba2016_banks.csv",
-        "30% of bonds_IT",
+        "30% of bonds IT",
     ):
         assert words in first
     assert "worst case" not in first
@@ -115,7 +115,7 @@ def test_the_report_by_country_and_its_settings(tmp_path):
     page, again = (path.read_text(encoding="utf-8") for path in pages)
     assert page == again
     for words in (
-        "from 4.61% to <strong>3.39%</strong> of total assets, or by 122 basis points",
+        "from 4.61% to <strong>3.39%</strong> of total assets, a change of −122 basis points",
         "Without any, 1 bank is in breach",
         "327,843 EUR million",
         "no bank fails. That is proved",

@@ -55,7 +55,7 @@ def test_each_constructor_takes_every_field(name):
 
 def test_results_are_public_with_a_short_repr_and_a_table():
     net, small = demo_network(), network([("<b>", "c", 5)], {"<b>": 1}, ["<b>", "c", "d"])
-    run = fc.simulate(net, fc.LogNormal(volatility=0.03), scenarios=500, seed=0)
+    run = fc.simulate(net, fc.LogNormal(volatility=0.03, correlation=0), scenarios=500, seed=0)
     flooded, plans = fc.clear(small, "least", method="flooding"), fc.rescue(small)
     results = [small, flooded, flooded.trace, flooded.trace[0], plans, plans.least]
     results += [

@@ -136,7 +136,7 @@ def test_rescue():
     )
     capital = pd.read_csv(shared("data/glasserman_young_data.csv"))["w_i"].to_numpy()
     tie = fc.clear(net, "greatest", left + np.maximum(0.03 * net.external_assets - capital, 0))
-    assert (tie.defaulted.sum(), tie.near_tie.sum()) == (0, 10)
+    assert not tie.defaulted.any() and tie.near_tie.all()  # ten are on a tie, and owe all others
 
 
 def test_thresholds_and_ranking():

@@ -14,6 +14,13 @@ NAMES = (
     "Alder Birch Cedar Cypress Elm Fir Hawthorn Hazel Holly Juniper Larch Laurel Linden Maple "
     "Myrtle Oak Olive Pine Poplar Rowan Spruce Walnut Willow Yew"
 )
+# The ranges of the classes of debt, as shares of outside debt
+DEBT_SHARES = {
+    "insured_deposits": (0.45, 0.6),
+    "other_deposits": (0.2, 0.3),
+    "bail_in_bonds": (0.02, 0.05),
+    "subordinated": (0.01, 0.025),
+}
 
 
 def system() -> pd.DataFrame:
@@ -40,7 +47,11 @@ def system() -> pd.DataFrame:
     table["credit_loss"] = (
         table[classes[:3]] @ [0.015, 0.045, 0.06] * rng.uniform(0.6, 1.4, size.size)
     )
-    return table.round().astype(int).assign(country=["North", "South", "West"] * 8)
+    table = table.round().astype(int).assign(country=["North", "South", "West"] * 8)
+    outside = table["total_assets"] - table["capital"] - table["interbank_liabilities"]
+    for name, (low, high) in DEBT_SHARES.items():
+        table[name] = (outside * rng.uniform(low, high, size.size)).round().astype(int)
+    return table
 
 
 def draw(table: pd.DataFrame) -> None:

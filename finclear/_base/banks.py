@@ -1,5 +1,6 @@
 """Bank labels, and aligning input by them."""
 
+import copy
 import functools
 import sys
 from collections import Counter
@@ -146,6 +147,8 @@ class Banks:
         labels = as_list(labels, name)
         if not labels:
             return np.zeros(0, np.int64)
+        if type(labels[0]) is bool and not any(type(label) is bool for label in self.labels[:2]):
+            raise InputError(f"{name} must name banks; got a mask of True and False")
         try:
             with suppress(KeyError):
                 return np.fromiter(map(self._places.__getitem__, labels), np.int64, len(labels))
@@ -171,9 +174,12 @@ class Banks:
         return np.argsort(places)
 
     def align(self, values: Any, name: str, default: Any = None) -> Any:
-        """Put a mapping or Series in bank order. A mapping may leave banks at `default`."""
+        """Put a mapping or Series in bank order. It may leave banks at `default`."""
         if is_pandas(values, "Series"):
-            return values.to_numpy()[self.order_of(values.index, name)]
+            if default is None or len(values) >= len(self):
+                return values.to_numpy()[self.order_of(values.index, name)]
+            self._once(values.index, name)
+            values = dict(zip(values.index, values.tolist(), strict=True))
         if not isinstance(values, Mapping):
             return values
         if default is None:
@@ -222,3 +228,17 @@ class Banks:
                 f"{name} must have shape ({len(self)},), one entry a bank; got {array.shape}"
             )
         return checked(array, name, self.of, low=low, high=high)
+
+
+def by_class(table: Any, name: str) -> dict[Label, Any]:
+    """A private copy of the columns of `table`, which has a row a bank."""
+    if is_pandas(table, "DataFrame"):
+        return {column: table[column].copy() for column in Banks(table.columns, name).labels}
+    if is_labelled(table):
+        return copy.deepcopy(dict(table.items()))
+    array = np.array(as_array(table, name))
+    if array.ndim != 2:
+        raise InputError(
+            f"{name} must have a row a bank and a column a class; got shape {array.shape}"
+        )
+    return dict(enumerate(array.T))

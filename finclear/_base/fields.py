@@ -13,6 +13,8 @@ NAMED_RANKS = ("equal", "senior", "junior")
 # Of the report, in its order. Every report has the summary and the appendix.
 SECTIONS = (
     "summary",
+    "path",
+    "changes",
     "banks",
     "contagion",
     "bounds",
@@ -21,6 +23,9 @@ SECTIONS = (
     "likelihood",
     "systemic",
     "rescue",
+    "bail-in",
+    "fund",
+    "capital",
 )
 MODELS = ("furfine", "debt_rank", "black_cox", "merton")
 
@@ -61,14 +66,8 @@ class Flag(NamedTuple):
             "share of column",
             "share or column",
             "column or share of it",
+            "columns with ranks",
         ]
         | tuple[str, ...]
     )
     help: str
-
-
-class ShareOf(NamedTuple):
-    """A share of a column of the table of banks, or of total assets if `column` is empty."""
-
-    column: str
-    share: float

@@ -86,7 +86,7 @@ def outlook_of(form: ProRataForm, external: Array, side: int, tolerance: float) 
     up to no more than the bank's size.
     """
     banks, totals = form.banks, form.totals
-    size = totals.size(external) + (banks.required - totals.debts)
+    size = totals.scale(external) + (banks.required - totals.debts)
     rounding = (8 * tolerance + 8 * (external.size + 16) * ROUNDOFF) * size
     move, kept = side * rounding, totals.kept(external, banks.due)
     capital = capital_of(external, banks.due, banks.required) - move

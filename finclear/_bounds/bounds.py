@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._base.checks import one_of, whole
 from .._base.types import STATES, Array, PerBank, State
+from .._kernels.jit.compiling import patient_at_first
 from .._model.scenario import Shock, shocked
 from .._network import Network, data_of
 from .._present.tables import ShownAsTable, bank_index
@@ -72,8 +73,14 @@ def _worst(feasible: Feasible, state: str, external: Array, goal: int, seed: int
     return Network(replace(finder.worst, notes=(*finder.worst.notes, _NOTE)))
 
 
+@patient_at_first
 def bounds(
-    net: Network, state: State, shock: Shock = 0, limit: PerBank | None = None, *, seed: int = 0
+    net: Network,
+    state: State,
+    shock: Shock = 0,
+    limit: PerBank | str | None = None,
+    *,
+    seed: int = 0,
 ) -> Bounds:
     """Prove a range of outcomes for every network in which the banks have their interbank totals.
 
@@ -88,8 +95,9 @@ def bounds(
     state : {"least", "greatest"}
     shock : per bank, or Scenario
         The share of its external assets that a bank loses.
-    limit : per bank, optional
-        The most, in money, that each lender may have lent to any one bank.
+    limit : per bank or text, optional
+        The most that each lender may have lent to any one bank: in money, or as text such as
+        ``"25%"`` of its capital.
     seed : int
         Of the search for `Bounds.worst`.
 

@@ -15,9 +15,9 @@ from .._base.types import Array
 from .._kernels.bounds.holdings import Room, fill_lender
 from .._kernels.core.equations import FLOATS
 from .._kernels.jit.compiling import compiled_if_worthwhile
-from .._model.forms import RankOneClaims
 from .._model.network_data import NetworkData
-from .._model.totals import claim_matrix, claims_due, owed_to_banks
+from .._model.thresholds import limit_amounts
+from .._model.totals import claims_due, owed_to_banks
 from .._present.text import in_full
 from .._reconstruct.estimate import beyond_known
 
@@ -29,6 +29,7 @@ def _limits(data: NetworkData, limit: Any) -> Array:
     """The checked limit of each lender. A mapping may leave out those that have none."""
     if limit is None:
         return np.full(len(data.banks), LARGEST)
+    limit = limit_amounts(data, limit)
     if not is_labelled(limit) and (limit := as_array(limit, "limit")).dtype.kind == "f":
         limit = np.minimum(limit, LARGEST)  # infinity means none
     limits = np.array(data.per_real_bank(limit, "limit", LARGEST))
@@ -68,14 +69,7 @@ class Feasible:
         return Room(to_borrow, to_lend, self.limit, start, np.array(debtors), amounts)
 
     def _own_claims_fit(self) -> bool:
-        claims = self.data.claims
-        if isinstance(claims, RankOneClaims):
-            second, first = np.argsort(claims.owes)[-2:]
-            others = np.where(np.arange(claims.owes.size) == first, second, first)
-            largest = claims.holds * claims.owes[others]
-        else:
-            largest = claim_matrix(self.data).max(axis=0).toarray().ravel()
-        return bool((largest <= self.limit * (1 + FLOATS.tie)).all())
+        return bool((self.data.claims.largest_held() <= self.limit * (1 + FLOATS.tie)).all())
 
     def _no_network(self, bank: int, reason: str) -> InputError:
         label = self.data.banks.labels[bank]

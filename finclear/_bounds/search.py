@@ -130,7 +130,7 @@ class Finder:
         """Its defaults, or -1 if rounding has taken it from some bank's totals."""
         feasible = self._feasible
         off = abs(matrix.sum(axis=1) - feasible.borrowed) + abs(matrix.sum(axis=0) - feasible.lent)
-        fits = off <= FLOATS.accuracy * bank_totals(feasible.data).size(self._external)
+        fits = off <= FLOATS.accuracy * bank_totals(feasible.data).scale(self._external)
         return self._try(_as_network(feasible.data, matrix)) if fits.all() else -1
 
     def _starts(self, banks: Outlook) -> Iterator[Array]:

@@ -1,6 +1,7 @@
 """What the subcommands' answers share."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 
 from .._base.errors import InputError
 from .._base.machine import check_memory
+from .._base.shares import ShareOf
 from .._base.types import BEST_FIRST
 from .._model.scenario import Shock, in_words
-from .._model.totals import bank_totals
+from .._model.thresholds import limit_amounts
 from .._network import Network, data_of
+from .._present.files import Names
 from .._present.tables import bank_index
 from .._read.formats.values import LabelIndex
 
@@ -58,8 +61,7 @@ def lending_limits(network: Network, share: float | None, exempt: Sequence[str])
         if exempt:
             raise InputError("--exempt goes with --limit")
         return None
-    data = data_of(network)
-    limits = share * np.maximum(bank_totals(data).capital(data.external()), 0)
+    limits = limit_amounts(data_of(network), ShareOf("", share))
     index = LabelIndex(network.labels)
     if fault := index.unknown("--exempt", exempt):
         raise InputError(fault)
@@ -67,9 +69,24 @@ def lending_limits(network: Network, share: float | None, exempt: Sequence[str])
     return limits
 
 
+def bail_in_terms(network: Network, own: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `bail_in`, taken out of a subcommand's `own` options."""
+    terms = {name: own.pop(name) for name in ("target", "protected")}
+    terms |= {name: own.pop(f"resolution_{name}") for name in ("alpha", "beta")}
+    if terms["protected"] not in (None, *network.classes):
+        with suppress(ValueError):  # `bail_in` says what is wrong with any other text
+            terms["protected"] = float(terms["protected"])
+    return {name: value for name, value in terms.items() if value is not None}
+
+
 def with_names_joined(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with each tuple of banks as one text, for a file."""
-    return table.map(lambda cell: ", ".join(map(str, cell)) if isinstance(cell, tuple) else cell)
+    joined = {
+        name: pd.Series(list(map(Names.of, cells)), table.index, object)
+        for name, cells in table.items()
+        if isinstance(cells.iloc[0], tuple)
+    }
+    return table.assign(**{str(name): cells for name, cells in joined.items()})
 
 
 def side_by_side(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:

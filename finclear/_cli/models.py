@@ -6,35 +6,50 @@ from typing import TYPE_CHECKING, Any, cast
 
 import finclear as fc
 
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
+from .._base.questions import ask
+from .._base.shares import as_rate
 from .running import is_default
 
 if TYPE_CHECKING:
     from .._shocks.models import ShockModel
+    from .inputs import Inputs
 
 _USUAL_SCENARIOS = 10_000
 
 
+def check_correlation(inputs: Inputs, own: dict[str, Any]) -> None:
+    """Ask for the correlation, if the subcommand's `own` options have shocks that it would link."""
+    if not is_default("correlation"):
+        return
+    if own["factors"]:
+        what, count = "the factors", len(own["factors"].exposures)
+    else:
+        exposed = inputs.files.data.external()[inputs.files.data.real_banks] > 0
+        is_stated = own["volatility"] and not is_default("volatility")
+        what, count = "the banks' shocks", int(exposed.sum()) if is_stated else 0
+    if count > 1:
+        ask(
+            f"The chance of joint defaults depends on the correlation between {what}. Give it, as "
+            "in --correlation 0.5; or --correlation 0 if they are independent"
+        )
+
+
 def shock_model(own: dict[str, Any]) -> ShockModel:
     """The model that a subcommand's `own` options describe. It takes those out of them."""
-    volatility, correlation, factors = map(own.pop, ("volatility", "correlation", "factors"))
+    volatility, factors = own.pop("volatility"), own.pop("factors")
+    correlation = own.pop("correlation") or 0
     freedom, failure = own.pop("degrees_of_freedom", None), own.pop("failure_probability", None)
+    if (is_off_sheet := own.pop("off_balance_sheet")) and not factors:
+        raise InputError("--off-balance-sheet goes with --factors")
     if factors and is_default("volatility"):
         volatility = None
     if volatility is None and not factors:
         raise InputError("give --volatility, or --factors")
     if volatility is None and freedom is not None:
         raise InputError("--degrees-of-freedom goes with --volatility; factors are log-normal")
-    if is_default("correlation") and correlation == 0:
-        if factors and len(factors.exposures) > 1:
-            warn("--correlation was not given, so the factors are independent.")
-        elif volatility and not factors:
-            warn(
-                "--correlation was not given, so the banks' shocks are independent. That makes "
-                "joint defaults rare; the report assumes 0.5."
-            )
     model: Any = None
-    market = {"volatility": volatility, "correlation": 0 if factors else correlation}
+    market = {"volatility": as_rate(volatility or 0), "correlation": 0 if factors else correlation}
     if freedom is not None:
         model = fc.StudentT(degrees_of_freedom=freedom, **market)
     elif volatility is not None:
@@ -44,7 +59,11 @@ def shock_model(own: dict[str, Any]) -> ShockModel:
     if factors:
         exposures, volatilities = factors
         model = fc.RiskFactors(
-            exposures, volatility=volatilities, correlation=correlation, background=model
+            exposures,
+            volatility=list(map(as_rate, volatilities)),
+            correlation=correlation,
+            background=model,
+            off_balance_sheet=is_off_sheet,
         )
     return cast("ShockModel", model)
 

@@ -6,14 +6,15 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal, DecimalException
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import click
 
-from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field, Flag, ShareOf
+from .._base.errors import InputError
+from .._base.fields import BANK_FIELDS, NAMED_RANKS, RULES, Field, Flag
+from .._base.shares import ShareOf, WholeColumn, share_from_text
 
 Command = Callable[..., Any]
-_MOST_BARE_RATE = 5  # --loss COLUMN=2 doubles it, but 30 is a forgotten percent sign
 
 
 class Share(click.ParamType):  # type: ignore[type-arg]
@@ -21,21 +22,21 @@ class Share(click.ParamType):  # type: ignore[type-arg]
 
     name = "share"
 
-    def __init__(self, most: float = 1) -> None:
-        self._most = most
+    def __init__(self, most: float = 1, bare_below: float = math.inf) -> None:
+        self._most, self._bare_below = most, bare_below
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        text = str(value).strip()
         try:
-            share = Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-            if share.is_finite() and 0 <= share <= self._most:
-                return float(share)
-        except DecimalException:
-            pass
-        hint = ". If money was meant, use --loss or --scenario" * (
-            getattr(param, "name", "") == "shock"
-        )
-        self.fail(f"{text!r} is not from 0 to {self._most}; write 3% or 0.03{hint}", param, ctx)
+            return share_from_text(str(value), self._most, self._bare_below)
+        except InputError as error:
+            is_shock = getattr(param, "name", "") == "shock"
+            hint = ". If money was meant, use --loss or --scenario" if is_shock else ""
+            self.fail(f"{error}{hint}", param, ctx)
+
+
+# Shares that can be over 100%. Without a percent sign, 2 could as well mean 2% as 200%.
+RATE = Share(math.inf, bare_below=math.nextafter(1, 2))
+VOLATILITY = Share(10, bare_below=1)
 
 
 class ShareOrColumn(click.ParamType):  # type: ignore[type-arg]
@@ -77,6 +78,28 @@ def _pairs(_: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, str]:
     return found
 
 
+def _factors(ctx: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, float] | None:
+    found = _pairs(ctx, option, pairs)
+    try:
+        return {name: float(text) for name, text in found.items()} or None
+    except ValueError:
+        raise click.BadParameter("each factor must be a number, such as 1000 or 0.01") from None
+
+
+def _ranks(ctx: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, float] | None:
+    found = {}
+    for name, text in _pairs(ctx, option, pairs).items():
+        try:
+            found[name] = float(text)
+        except ValueError:
+            raise click.BadParameter(f"the rank of {name} must be a number; got {text!r}") from None
+    return found or None
+
+
+def _items(ctx: Any, option: Any, pair: str | None) -> tuple[str, str] | None:
+    return None if pair is None else _pairs(ctx, option, (pair,)).popitem()
+
+
 def _rank(_: Any, __: Any, value: str) -> str | float:
     try:
         return value if value in NAMED_RANKS else float(value)
@@ -86,6 +109,14 @@ def _rank(_: Any, __: Any, value: str) -> str | float:
 
 def _flag(flag: str, text: str, kind: Any = None, **more: Any) -> tuple[str, dict[str, Any]]:
     return flag, {"help": text, "type": kind, "show_default": "default" in more, **more}
+
+
+def _switch(flag: str, text: str) -> tuple[str, dict[str, Any]]:
+    return flag, {"is_flag": True, "default": None, "help": text}
+
+
+def _list_flag(flag: str, text: str, metavar: str) -> tuple[str, dict[str, Any]]:
+    return _flag(flag, text, metavar=metavar, multiple=True, callback=lambda *got: got[-1] or None)
 
 
 def _field_flag(name: str, field: Field) -> tuple[str, dict[str, Any]]:
@@ -113,15 +144,8 @@ class OfColumn(click.ParamType):  # type: ignore[type-arg]
         if self._bare == "share":
             return ShareOf(header, Share().convert(share, param, ctx))
         if not equals:
-            return ShareOf(share, 1.0)
-        rate = Share(math.inf).convert(share.removeprefix("-"), param, ctx)
-        if rate > _MOST_BARE_RATE and not share.endswith("%"):
-            self.fail(
-                f"the rate {share} would be {100 * rate:g}%. Was money meant? For {share}%, "
-                "write that",
-                param,
-                ctx,
-            )
+            return WholeColumn(share, 1.0)
+        rate = RATE.convert(share.removeprefix("-"), param, ctx)
         return ShareOf(header, -rate if share.startswith("-") else rate)
 
 
@@ -150,6 +174,38 @@ def scenario(several: bool = False) -> Callable[[Command], Command]:
     )
 
 
+class Step(NamedTuple):
+    """One loss of one step of a scenario."""
+
+    scenario: str
+    name: str
+    loss: ShareOf | float
+
+
+def _steps(ctx: Any, option: Any, texts: tuple[str, ...]) -> list[Step]:
+    steps = []
+    for text in texts:
+        *names, loss = (part.strip() for part in text.split(":", 2))
+        if not (names and all(names) and loss):
+            raise click.BadParameter(f"{text!r} is not of the form {option.metavar}")
+        found = ShareOrColumn().convert(loss, option, ctx)
+        column = (
+            OfColumn("", "column").convert(found, option, ctx) if isinstance(found, str) else found
+        )
+        steps.append(Step(names[0] if names[1:] else "The scenario", names[-1], column))
+    return steps
+
+
+step = click.option(
+    "--step",
+    metavar="[SCENARIO:]STEP:LOSS",
+    multiple=True,
+    callback=_steps,
+    help="A loss in one step, such as 2027:credit_loss=40%, or 2027:2% of external assets. Losses "
+    "of one step add up, and steps come in the order in which they are first named.",
+)
+
+
 def shock(default: str = "0") -> Callable[[Command], Command]:
     """The --shock option, and those of a scenario, which add to it."""
     text = "Loss on external assets, as 3% or 0.03."
@@ -175,21 +231,48 @@ by = click.option(
 limit = stack(
     click.option(
         "--limit",
-        type=Share(math.inf),
+        type=RATE,
         help="For the bounds: the most that one claim may be, as a share of the lender's capital.",
     ),
     click.option("--exempt", metavar="BANK", multiple=True, help="This lender has no --limit."),
 )
 
 
-def random_shocks(volatility: float | None, correlation: float) -> Callable[[Command], Command]:
-    """The options of the shock model, with these defaults."""
+budget = click.option(
+    "--budget", type=click.FloatRange(0), metavar="AMOUNT", help="The size of a rescue fund."
+)
+
+
+def bail_in(required: bool) -> Callable[[Command], Command]:
+    """The terms of a bail-in."""
+    kept = "Share of {} that a bank keeps in a bail-in.  [default: 1]"
+    return stack(
+        click.option(
+            "--target",
+            type=OfColumn("[COLUMN=]SHARE", "share"),
+            required=required,
+            help="The capital after a bail-in: a share of total assets, or of a column.",
+        ),
+        click.option(
+            "--protected",
+            metavar="RANK|CLASS",
+            help="Debts up to and including this rank are never converted.",
+        ),
+        click.option("--resolution-alpha", type=Share(), help=kept.format("external assets")),
+        click.option("--resolution-beta", type=Share(), help=kept.format("receipts")),
+    )
+
+
+def random_shocks(
+    volatility: float | None = None, correlation: float | None = None
+) -> Callable[[Command], Command]:
+    """The options of the shock model. The defaults are for a model that is only an illustration."""
     option = functools.partial(click.option, show_default=True)
     return stack(
         option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same result."),
         option(
             "--volatility",
-            type=Share(10),
+            type=VOLATILITY,
             default=volatility,
             help="Of external assets, as 2% or 0.02. With --factors, of each bank's own risk.",
         ),
@@ -197,13 +280,19 @@ def random_shocks(volatility: float | None, correlation: float) -> Callable[[Com
             "--correlation",
             type=Share(),
             default=correlation,
-            help="Between banks' shocks; or with --factors, between those.",
+            show_default=False,
+            help="Between banks' shocks; or with --factors, between those. It goes with either.",
         ),
         option(
             "--factors",
             metavar="FILE",
             help="Shocks by asset class: a list with factor, which is a header of BANKS, and "
             "volatility.",
+        ),
+        option(
+            "--off-balance-sheet",
+            is_flag=True,
+            help="Let the exposures of --factors exceed a bank's external assets.",
         ),
         option("--factors-sheet", help="The sheet of --factors, if several would do."),
     )
@@ -251,9 +340,23 @@ NETWORK = {
         multiple=True,
         callback=_pairs,
     ),
+    "ignore": _list_flag("--ignore", "This column is no part of the model.", "COLUMN"),
+    "scale": _flag(
+        "--scale",
+        "Multiply a column, or the amounts in a unit or currency. 1 says that they are right.",
+        metavar="NAME=FACTOR",
+        multiple=True,
+        callback=_factors,
+    ),
+    "items": _flag(
+        "--items",
+        "For a table with a row for each bank and item: the headers of the item and of its amount.",
+        metavar="ITEM=AMOUNT",
+        callback=_items,
+    ),
     "rows": _flag(
         "--rows",
-        "What the rows of a CLAIMS matrix are.  [default: debtors]",
+        "What the rows of a CLAIMS matrix are, unless its corner or the totals say so.",
         click.Choice(["debtors", "creditors"]),
     ),
     "claims_unit": _flag("--claims-unit", "One unit of CLAIMS, in units of BANKS.", float),
@@ -261,6 +364,12 @@ NETWORK = {
         "--estimate",
         "How to estimate claims if there is no CLAIMS.  [default: maximum_entropy]",
         click.Choice(["maximum_entropy", "minimum_density"]),
+    ),
+    "interbank": _flag(
+        "--interbank",
+        "If BANKS has no interbank figures: assume that each bank has lent this share of its total "
+        "assets to banks.",
+        Share(),
     ),
     "balance": _flag(
         "--balance",
@@ -286,16 +395,10 @@ NETWORK = {
         multiple=True,
         callback=lambda *given: _pairs(*given) or None,
     ),
-    "without": _flag(
-        "--without",
-        "Leave this bank out of every table.",
-        metavar="BANK",
-        multiple=True,
-        callback=lambda _, __, banks: banks or None,
-    ),
-    "keep_sums": (
-        "--keep-sums",
-        {"is_flag": True, "default": None, "help": "Keep rows that are sums of others as banks."},
+    "without": _list_flag("--without", "Leave this bank out of every table.", "BANK"),
+    "keep_sums": _switch("--keep-sums", "Keep rows that are sums of others as banks."),
+    "drop_own_claims": _switch(
+        "--drop-own-claims", "Leave out what a sector or a group owes itself, and keep its totals."
     ),
     "decimal": _flag("--decimal", "The decimal mark, if it is unclear.", click.Choice([".", ","])),
     "encoding": _flag("--encoding", "Of text files that are not Unicode."),
@@ -329,8 +432,11 @@ def channel_options() -> list[click.Option]:
         "share or column": ShareOrColumn(),
         "column or share of it": OfColumn("COLUMN[=SHARE]", "column"),
     }
+    ranked: dict[str, Any] = {"metavar": "COLUMN=RANK", "multiple": True, "callback": _ranks}
     return [
-        click.Option(
+        click.Option([f"--{name.replace('_', '-')}"], help=flag.help, **ranked)
+        if flag.kind == "columns with ranks"
+        else click.Option(
             [f"--{name.replace('_', '-')}"],
             type=types.get(flag.kind) or click.Choice(flag.kind),
             metavar="FILE" if flag.kind == "file" else None,

@@ -2,13 +2,13 @@
 
 import json
 import math
+import os
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -18,7 +18,7 @@ from .._base.version import __version__
 from .._present.files import TABLE_VERSION, write_tables, write_text
 from .._present.progress import display, task
 from .._present.tables import by_file_name, provenance
-from .._present.text import as_text
+from .._present.text import as_text, without_direction_marks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,26 +43,14 @@ class Answer:
 
 def printable(text: str) -> str:
     """`text` without the control characters by which a file could steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", without_direction_marks(text))
 
 
-@cache
-def announce_compiling() -> None:
-    """Say once why a run is slow, if Numba starts to compile."""
-    from numba.core import event
+def assumed(network: "Network") -> dict[str, Any]:
+    """The columns that every written table gets, to say what was assumed."""
+    from .._network import data_of
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, news: Any) -> None:
-            if not self.said and news.data["dispatcher"].py_func.__module__.startswith("finclear"):
-                self.said = True
-                click.echo("Compiling kernels, on first use only.", err=True)
-
-        def on_end(self, news: Any) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())
+    return data_of(network, to_clear=False).assumed
 
 
 @contextmanager
@@ -73,6 +61,19 @@ def working(name: str) -> Iterator[None]:
 
         with one_job():
             yield
+
+
+@contextmanager
+def quiet_solver() -> Iterator[None]:
+    """HiGHS prints stray lines past `sys.stdout`, and those would spoil the JSON."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 @contextmanager
@@ -166,8 +167,8 @@ class Invocation:
         elif suffix in answer.writers:
             answer.writers[suffix](out)
         else:
-            unit = {"unit": self.unit} if self.unit else {}
-            tables = {name: table.assign(**unit) for name, table in answer.tables.items()}
+            columns = ({"unit": self.unit} if self.unit else {}) | assumed(self.network)
+            tables = {name: table.assign(**columns) for name, table in answer.tables.items()}
             write_tables(out, tables | {"settings": provenance(self.typed, self.digests)})
 
     def present(self, answer: Answer) -> None:

@@ -7,7 +7,7 @@ arguments again, and are checked like any others.
 import difflib
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,15 @@ from typing import Any
 import click
 
 from .._base.errors import InputError
+from .._base.questions import Question
+from .._base.spelling import Setting, as_typed
 from .._base.version import __version__
 from .._present.files import write_text
+from .._present.tables import file_names
+from .migration import fill_in, migrate
 
-FORMAT_VERSION = 1
-_HEAD = ("format_version", "version", "command", "sha256")
+FORMAT_VERSION = 2
+_HEAD = ("format_version", "version", "command", "order", "sha256")
 # These say where a run writes or works, which a file from someone else must not decide.
 _NOT_SAVED = (
     "out",
@@ -27,15 +31,23 @@ _NOT_SAVED = (
     "totals",
     "checkpoint",
     "worst",
+    "workbook",
     "scheduler",
     "threads",
     "settings",
+    "unset",
     "save-settings",
     "help",
 )
-_PAIRS = ("column", "where")  # a flag overrides only the entry that it names
-_FILES = ("banks", "claims")
+_PAIRS = ("column", "where", "scale", "debt-class")  # a flag overrides only the entry that it names
+_FILES, _DATES = ("banks", "claims"), ("date", "earlier")
 _SCENARIO = ("shock", "loss", "scenario")  # a saved name is for the saved values of these
+# Keys that change the answer of every subcommand with the option on the left. One of those that
+# lacks such a key must not pass over it.
+_DECISIVE = {
+    "loss": ("shock", "threshold", "step", "path"),
+    "correlation": ("degrees-of-freedom", "failure-probability"),
+}
 
 
 def _key(param: click.Parameter) -> str:
@@ -43,7 +55,7 @@ def _key(param: click.Parameter) -> str:
 
 
 def _names_files(param: click.Parameter) -> bool:
-    return _key(param) in (*_FILES, "date") or param.metavar == "FILE"
+    return _key(param) in (*_FILES, *_DATES) or param.metavar == "FILE"
 
 
 def split_date(files: str) -> list[str]:
@@ -51,14 +63,18 @@ def split_date(files: str) -> list[str]:
     return [files] if os.path.exists(files) else [part for part in files.split(",", 1) if part]
 
 
+def _values(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 def _paths(key: str, value: Any) -> list[str]:
-    texts = value if isinstance(value, list) else [value]
-    return [path for text in texts for path in (split_date(text) if key == "date" else [text])]
+    split = split_date if key in _DATES else _values
+    return [path for text in _values(value) for path in split(text)]
 
 
 def _moved(key: str, value: Any, move: Callable[[str], str]) -> Any:
     """`value` with each of its paths changed."""
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_moved(key, text, move) for text in value]
     return ",".join(map(move, _paths(key, value)))
 
@@ -87,14 +103,30 @@ def _load(path: str) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except ValueError as error:
         raise InputError(f"{path} is not a file of settings, in TOML and UTF-8: {error}") from None
-    if str(saved.get("format_version", FORMAT_VERSION)) != str(FORMAT_VERSION):
+    if str(saved.setdefault("format_version", FORMAT_VERSION)) not in ("1", "2"):
         raise InputError(
-            f"{path} has format_version {saved['format_version']!r}, and this finclear reads "
-            f"{FORMAT_VERSION}; upgrade it"
+            f"{path} has format_version {saved['format_version']!r}, and this finclear reads up "
+            f"to {FORMAT_VERSION}; upgrade it"
         )
     if not isinstance(saved.setdefault("sha256", {}), dict):
         raise InputError(f"{path}: sha256 must be a table of files")
-    return saved
+    if not isinstance(saved.setdefault("order", []), list):
+        raise InputError(f"{path}: order must be a list of keys")
+    return {key if key in _HEAD else key.replace("_", "-"): value for key, value in saved.items()}
+
+
+def _is_zero(value: Any) -> bool:
+    return str(value).strip("0.% ") == ""
+
+
+def _in_order(options: list[list[str]], order: Sequence[Any]) -> list[str]:
+    """`options` as arguments. Those whose keys are in `order` come last, and in that order."""
+    left, ordered = list(options), list[list[str]]()
+    for key in order:
+        if found := [option for option in left if option[0] == f"--{key}"]:
+            ordered.append(found[0])
+            left.remove(found[0])
+    return [part for option in left + ordered for part in option]
 
 
 def _as_typed(path: str, param: click.Parameter, value: Any) -> Any:
@@ -127,8 +159,12 @@ def _as_saved(value: Any) -> Any:
 class Settings:
     """The options that a subcommand was given, by key and as they were typed."""
 
-    def __init__(self, ctx: click.Context, parsed: dict[str, Any]) -> None:
-        self._ctx, self.warnings = ctx, list[str]()
+    def __init__(self, ctx: click.Context, parsed: dict[str, Any], filled: list[Setting]) -> None:
+        """`filled` has the answers that earlier tries took from the migration of format 1."""
+        self._ctx, self._filled, self.warnings = ctx, filled, list[str]()
+        self.order: list[str] = []  # of the parts of the scenario
+        self._saved_keys: set[str] = set()  # those that the file gives, and no flag does
+        self._may_fill_in = False
         self._params = {_key(param): param for param in ctx.command.params}
         self._given: dict[str, Any] = {
             key: value
@@ -143,50 +179,84 @@ class Settings:
             if key not in _NOT_SAVED
         }
 
-    def _check_unknown(self, path: str, key: str) -> None:
-        """Refuse a key that no subcommand has. One of another subcommand is only left out."""
+    def _leave_out(self, path: str, key: str, value: Any) -> None:
+        """Pass over a key of another subcommand, unless that would change the answer."""
         commands = getattr(self._ctx.find_root().command, "commands", {})
-        if key.replace("_", "-") not in {
-            _key(param) for command in commands.values() for param in command.params
-        }:
+        if key not in {_key(param) for command in commands.values() for param in command.params}:
             near = difflib.get_close_matches(key, self._params, 1)
             raise InputError(
                 f"{path} has an unknown key, {key!r}" + "".join(f"; was {n!r} meant?" for n in near)
             )
-        self.warnings.append(
-            f"{key} in {path} was not used: {self._ctx.info_name} has no such option."
-        )
+        lacks = f"{self._ctx.info_name} has no such option"
+        if any(key in _DECISIVE[option] for option in _DECISIVE.keys() & self._params):
+            raise InputError(
+                f"{path} has {key} = {value!r}, and {lacks}, so its answer would be to another "
+                f"question. To run without it, give {as_typed(('unset', key))}"
+            )
+        self.warnings.append(f"{key} in {Path(path).name} was not used: {lacks}.")
 
     def _read(self, path: str, saved: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-        for name, value in saved.items():
-            key = name.replace("_", "-")
-            if name in _HEAD:
+        for key, value in saved.items():
+            param = self._params.get(key)
+            is_no_shock = key == "shock" and (param is None or param.multiple) and _is_zero(value)
+            if key in _HEAD or is_no_shock:
                 continue
             if key in _NOT_SAVED:
-                self.warnings.append(f"{key} in {path} was not used: give it as a flag.")
-            elif key not in self._params:
-                self._check_unknown(path, name)
+                self.warnings.append(f"{key} in {Path(path).name} was not used: give it as a flag.")
+            elif param is None:
+                self._leave_out(path, key, value)
             else:
-                yield key, _as_typed(path, self._params[key], value)
+                yield key, _as_typed(path, param, value)
 
     def _note_changes(self, path: str, key: str, digests: list[Any]) -> None:
         for file in _paths(key, self._given[key]) if any(digests) else ():
             if _digest(file) not in (None, *digests):
                 self.warnings.append(
-                    f"The input {file} has changed: its SHA-256 is not the one in {path}."
+                    f"The input {Path(file).name} has changed: its SHA-256 is not the one in "
+                    f"{Path(path).name}."
                 )
 
     def _drop_outdated_name(self, path: str, saved: dict[str, Any]) -> None:
         if "name" in saved and "name" not in self._given and self._given.keys() & _SCENARIO:
             del saved["name"]
-            self.warnings.append(f"name in {path} was not used: a flag changes its scenario.")
+            self.warnings.append(
+                f"name in {Path(path).name} was not used: a flag changes its scenario."
+            )
+
+    def _migrate(self, path: str, saved: dict[str, Any]) -> None:
+        typed = self._given.keys()
+        self._may_fill_in = not typed & _FILES  # other files were never read in the former way
+        changes = migrate(saved, self._ctx.info_name or "", self._params.keys() - typed)
+        fill_in(saved, self._filled)
+        saved["order"] = [
+            key for key in ("shock", "scenario", "loss") for _ in _values(saved.get(key, []))
+        ]
+        if changes := [*changes, *self._filled]:
+            self.warnings.append(
+                f"{Path(path).name} is of format 1, so it was run as it was meant then, with "
+                f"{as_typed(*changes)}. Check that this is right, and save the settings again."
+            )
+
+    def _opened(self, path: str) -> dict[str, Any]:
+        saved = _load(path)
+        if str(saved["format_version"]) == "1":
+            self._migrate(path, saved)
+        for key in self._given.get("unset", ()):
+            if saved.pop(key.lstrip("-").replace("_", "-"), None) is None:
+                raise InputError(f"--unset: {path} has no key {key!r}")
+        self._drop_outdated_name(path, saved)
+        self._saved_keys = saved.keys() - self._given.keys()
+        return saved
 
     def completed(self, args: list[str]) -> list[str]:
         """`args` with all that they leave to the file of --settings."""
+        if "settings" not in self._given:
+            if "unset" in self._given:
+                raise InputError("--unset goes with --settings")
+            return args
         path = self._given["settings"]
-        saved, folder = _load(path), Path(path).parent
-        options, files = [], []
-        self._drop_outdated_name(path, saved)
+        saved, folder = self._opened(path), Path(path).parent
+        options, files = list[list[str]](), []
 
         def from_here(file: str) -> str:
             return file if os.path.isabs(file) else _relative(folder / file, ".")
@@ -208,34 +278,70 @@ class Settings:
             if key in _FILES:
                 files += [value] if value else []
             elif isinstance(value, bool):
-                options += [f"--{key}"] * value
+                options += [[f"--{key}"]] * value
             else:
-                options += [
-                    part
-                    for each in (value if isinstance(value, list) else [value])
-                    for part in (f"--{key}", each)
-                ]
+                options += [[f"--{key}", each] for each in _values(value)]
             self._note_changes(path, key, digests)
         if "banks" not in self._given:
             raise InputError(f"give BANKS, since {path} has no key banks")
-        return [*options, *args, *files]
+        return [*_in_order(options, saved["order"]), *args, *files]
 
-    def shown(self) -> dict[str, Any]:
-        """For a report or a workbook, which others will read: the files have no folders."""
-        return {"command": self._ctx.info_name} | self._with_files(os.path.basename)
+    def note_order(self, options: Sequence[click.Option]) -> None:
+        """Keep the order in which these `options` give the parts of the scenario."""
+        self.order = [key for key in map(_key, options) if key in _SCENARIO]
 
-    def save(self, path: str, digests: dict[str, str]) -> None:
-        """Write the options, and the `digests` of the inputs, with paths relative to `path`."""
+    def former_answers(self, questions: Sequence[Question]) -> list[Setting]:
+        """What settings of format 1 took for granted in these `questions`, as far as it is new."""
+        return [
+            (key, value)
+            for key, value in dict.fromkeys(each for one in questions for each in one.former)
+            if self._may_fill_in
+            and (key, value) not in self._filled
+            and (key != "unset" or value in self._saved_keys)
+        ]
+
+    def hint(self, questions: Sequence[Question]) -> str:
+        """How to leave out the options that `questions` refuse, if the settings give them."""
+        keys = {value for one in questions for key, value in one.former if key == "unset"}
+        unset = [("unset", key) for key in sorted(self._saved_keys) if key in keys]
+        return f"\nTo leave that out of the settings, give {as_typed(*unset)}" if unset else ""
+
+    def _names(self, digests: Mapping[str, str]) -> Callable[[str], str]:
+        """A function that gives each file its name without folders."""
+        names = file_names(digests)
+        return lambda path: names.get(os.path.abspath(path), os.path.basename(path))
+
+    def shown(self, digests: Mapping[str, str]) -> dict[str, Any]:
+        """For a report or a workbook, which others will read. The inputs have these `digests`."""
+        return {"command": self._ctx.info_name} | self._with_files(self._names(digests))
+
+    def without_folders(self, values: dict[str, Any], digests: Mapping[str, str]) -> dict[str, Any]:
+        """The `values` of options, by their names in Python, for others to read."""
+        files = {param.name: key for key, param in self._params.items() if _names_files(param)}
+        name_of = self._names(digests)
+        return {
+            name: _moved(files[name], value, name_of) if value and name in files else value
+            for name, value in values.items()
+        }
+
+    def save(self, path: str, digests: dict[str, str], defaults: dict[str, str]) -> None:
+        """Write the options, and the `digests` of the inputs, with paths relative to `path`.
+
+        The `defaults` are written too. They are those that other subcommands do not share.
+        """
         import tomli_w
 
         def from_there(file: str) -> str:
             return _relative(file, Path(path).parent)
 
-        head = {
+        head: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
             "command": self._ctx.info_name,
         }
-        options = {key: _as_saved(value) for key, value in self._with_files(from_there).items()}
+        if self._ctx.info_name == "compare" and len(set(self.order)) > 1:
+            head["order"] = self.order
+        given = self._with_files(from_there) | defaults
+        options = {key: _as_saved(value) for key, value in given.items()}
         hashes = {from_there(file): digest for file, digest in digests.items()}
         write_text(path, tomli_w.dumps(head | options | {"sha256": hashes}))

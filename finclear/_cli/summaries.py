@@ -6,9 +6,9 @@ from .._base.types import BEST_FIRST
 from .._montecarlo.simulation import Simulation
 from .._montecarlo.statistics import Statistics
 from .._present.text import figure, percent, plus_minus
+from .._resolution.rescue import Rescues
 from .._stress.compare import headline
 from .._stress.explain import Explanation
-from .._stress.rescue import Rescues
 
 
 def _by_state(columns: dict[str, dict[str, str]]) -> pd.DataFrame:
@@ -54,6 +54,7 @@ def sources(explanation: Explanation) -> pd.DataFrame:
     is_hit = banks.filter(["default", "breach"]).isin(["contagion", "least only"]).any(axis=1)
     table = explanation.sources.reset_index()
     table = table[table["bank"].isin(banks.index[is_hit]) & (table["state"] == "least")]
+    table["source"] = table["source"].where(table["source"].notna(), "falling prices")
     return table.drop(columns="state").set_index("bank")
 
 
@@ -120,6 +121,21 @@ def bill(rescues: Rescues) -> pd.DataFrame:
             for state, plan in plans.items()
         }
     )
+
+
+def fund(plans: Rescues) -> pd.DataFrame:
+    """What each state's use of a fund costs and leaves."""
+    columns = {}
+    for plan in (plans.greatest, plans.least):
+        show = figure if plan.of == "shortfall" else "{:,.0f}".format
+        columns[f"{plan.after.state} state"] = {
+            "Spent": figure(plan.cost),
+            f"{plan.of.capitalize()} left": show(plan.left),
+            "No plan leaves less than": show(plan.best_possible),
+            "Proved optimal": "yes" if plan.optimal else "no",
+            "Left by the other state's plan": show(plan.left_by_other_plan),
+        }
+    return pd.DataFrame(columns).rename_axis("")
 
 
 def injections(rescues: Rescues) -> pd.DataFrame:

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import first_true
+from .._base.arrays import first_true, frozen
 from .._base.banks import Banks
 from .._base.checks import LARGEST, Where, as_array, checked, one_number
 from .._base.errors import InputError
 from .._base.exact import Numbers, zeros
 from .._base.types import Array
+from .._kernels.core.rows import sort_by_debtor
+from .._kernels.jit.compiling import compiled_if_worthwhile
+from .channels.base import Edges
 from .rows import SummedRows, summed_rows
 
 MOST_CLAIMS = 500_000_000  # the kernels number the pieces of claims with 32 bits
@@ -66,6 +69,46 @@ class ClaimList:
         amounts = _per_claim(secured, "secured", self.count, where, 0)
         return replace(self, secured=amounts if amounts.floats.any() else None)
 
+    def check_listable(self, bytes_a_claim: int = 0, remedy: str = "") -> None:
+        """Refuse to go through the claims one by one if there are too many. A list is never so."""
+
+    def with_ranks(self, banks: Banks, ranks: Any) -> "ClaimList":
+        """These claims with these `ranks`, which are checked."""
+        return claim_list(banks, self.debtors, self.creditors, self.amounts, ranks)
+
+    def among(self, banks: Array) -> Array:
+        """What each of `banks`, in rows, owes each."""
+        return np.asarray(self.matrix[banks][:, banks].toarray())
+
+    def largest_held(self) -> Array:
+        """The most that each bank is owed by any one other."""
+        return np.asarray(self.matrix.max(axis=0).toarray().ravel())
+
+    def weighted(self, by_debtor: Array, by_creditor: Array, most: int) -> tuple[Array, ...]:
+        """Debtors, creditors, and each claim times the weights of its two banks.
+
+        Claims may be left out that are among the `most` largest of neither bank.
+        """
+        weight = by_debtor[self.debtors] * by_creditor[self.creditors]
+        return self.debtors, self.creditors, self.amounts.floats * weight
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The claims as a SciPy sparse matrix, with debtors in rows."""
+        from scipy import sparse
+
+        entries = self.amounts.floats, (self.debtors, self.creditors)
+        return sparse.csr_array(entries, (self.banks, self.banks))
+
+    def owed_to(self, chosen: Array) -> Array:
+        """What each bank owes to the banks that are `chosen`, with or without a scenario axis."""
+        return np.asarray(self.matrix @ (chosen.T + 0.0)).T
+
+    def edges(self) -> Edges:
+        """From each debtor to its creditors."""
+        is_owed = self.amounts.floats > 0
+        return Edges(self.debtors[is_owed], self.creditors[is_owed])
+
     def weighted_sums(self, weight: Array) -> tuple[Array, ...]:
         """What each bank owes and is owed, times the other party's `weight` and a mark of rank."""
         amounts = self.amounts.floats * rank_mark(self.ranks)
@@ -81,10 +124,14 @@ class ClaimList:
         """These claims by debtor, if they are all of one rank and none is secured."""
         if self.secured or (self.count and self.ranks.min() < self.ranks.max()):
             return None
-        in_order = (self.debtors[:-1] <= self.debtors[1:]).all()
-        order = slice(None) if in_order else self._by_debtor[0]
-        start = np.append(0, np.bincount(self.debtors, minlength=self.banks).cumsum())
-        return summed_rows(start, self.creditors[order], self.amounts.floats[order])
+        start = np.zeros(self.banks + 2, np.int64)
+        creditor, amount = np.empty(self.count, np.uint32), np.empty(self.count)
+        debtors, creditors, amounts = (
+            frozen(np.ascontiguousarray(part)) for part in self.arrays[:3]
+        )
+        sort = compiled_if_worthwhile(sort_by_debtor, 3 * self.count)
+        sort(debtors, creditors, amounts, start, creditor, amount)
+        return summed_rows(start[:-1], creditor, amount)
 
     @cached_property
     def _by_debtor(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.banks import Banks, is_labelled, is_pandas
 from .._base.checks import LARGEST, WHOLE, as_array, as_floats, check_range, one_of
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
 from .._base.types import Array
 from .claims import claim_list
 from .forms import MatrixClaims
@@ -82,16 +82,17 @@ def _as_it_came(matrix: Any, rows: str, banks: Banks, ranks: Any) -> MatrixClaim
     return None if summed is None else MatrixClaims(summed, float(ranks or 0))
 
 
-def _warn_of_default_labels(matrix: Any, given: dict[str, Any]) -> None:
+def _refuse_default_labels(matrix: Any, given: dict[str, Any]) -> None:
     """The rows of a DataFrame made from an array may have been meant by position."""
-    numbered = list(range(len(matrix)))
+    if type(matrix.index).__name__ != "RangeIndex":
+        return
     for name, value in given.items():
-        if is_pandas(value, "Series") and matrix.index.tolist() == numbered != value.index.tolist():
-            warn(
-                f"matrix has pandas' default labels 0, 1, ..., and {name} is in another order. "
-                "They were matched by label; to match by position, pass matrix.to_numpy()."
+        is_whole = is_pandas(value, "Series") and len(value) == len(matrix)
+        if is_whole and matrix.index.tolist() != value.index.tolist():
+            raise InputError(
+                f"matrix has pandas' default labels 0, 1, ..., and {name} is in another order. To "
+                "match them by label, pass labels=matrix.index; by position, matrix.to_numpy()"
             )
-            return
 
 
 def from_matrix(
@@ -106,8 +107,8 @@ def from_matrix(
     else:
         matrix = matrix if hasattr(matrix, "tocsr") else as_array(matrix, "matrix")
         banks = Banks(range(matrix.shape[0] if matrix.ndim else 0))
-    if is_frame:
-        _warn_of_default_labels(matrix, given)
+    if is_frame and labels is None:
+        _refuse_default_labels(matrix, given)
     if (kept := _as_it_came(matrix, rows, banks, ranks)) is not None:
         return read_data(banks, kept, given)
     debtors, creditors, amounts = matrix_claims(matrix, rows, banks, "matrix")

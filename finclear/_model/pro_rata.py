@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.lazy import lazy
 from .._base.types import Array
 from .._kernels.core.equations import FLOATS, capital_of
 from .._kernels.core.pro_rata import ProRata
 from .._kernels.core.totals import BankTotals
-from .forms import Claims, RankOneClaims
+from .channels.base import Channel
+from .forms import Claims, RankOneClaims, Sums
 from .network_data import NetworkData
-from .rows import SummedRows
 
 
 @dataclass(eq=False)
@@ -22,9 +23,25 @@ class ProRataForm:
     """A network as the work list and the rank-one solvers read it."""
 
     claims: Claims
-    sums: SummedRows | RankOneClaims
+    sums: Sums
     banks: ProRata
-    totals: BankTotals
+    debts: Array
+    channels: tuple[Channel, ...]
+    external: Array  # before any shock
+
+    @property
+    def required(self) -> Array:
+        """As in `totals`, which can take longer."""
+        return self.banks.required
+
+    @lazy
+    def totals(self) -> BankTotals:
+        """Each bank's totals."""
+        banks, due = self.banks, self.banks.due
+        for channel in self.channels:
+            value = channel.book_value(capital_of(self.external, banks.due, self.debts))
+            due = due if value is None else due + value
+        return BankTotals(self.debts, banks.required, due, banks.alpha, banks.beta, FLOATS)
 
     @cached_property
     def has_costs(self) -> bool:
@@ -47,6 +64,16 @@ class ProRataForm:
         listed = self.claims.listed
         return np.asarray(listed.amounts.floats * self.shares(paid)[..., listed.debtors])
 
+    def paid_outside(self, data: NetworkData, paid: Array) -> Array:
+        """The same for `NetworkData.outside_debts`."""
+        outside, ranks = data.outside_debts(), data.outside_ranks()
+        debts = np.vstack([outside, self.banks.owed])
+        of_debts = np.vstack([ranks, np.full(ranks.shape[1], self.claims.top_rank)])
+        before = (debts * (of_debts < ranks[:, None])).sum(axis=1)
+        width = (debts * (of_debts == ranks[:, None])).sum(axis=1)
+        paid = np.where(paid < self.debts, paid, np.inf)[..., None, :]
+        return np.asarray(outside * (np.clip(paid - before, 0, width) / np.where(width, width, 1)))
+
     @cached_property
     def inherited_error(self) -> Array:
         """The rounding that debtors' senior debts can pass on to each bank."""
@@ -64,24 +91,17 @@ def _build(data: NetworkData) -> ProRataForm | None:
     sums = data.claims.summed
     if sums is None:
         return None
-    outside, side = data.external_liabilities.floats, data.external_rank.floats
-    width = debts = sums.owed + outside
-    if data.external_rank.equal is True:
+    width = debts = sums.owed + data.external_liabilities.floats
+    if data.external_rank.equal is True and not data.channels:
         senior = np.zeros(debts.size)
     else:
-        senior = outside * (side < data.claims.top_rank)
-        width = sums.owed + outside * (side == data.claims.top_rank)
+        senior, beside = data.outside_around_claims()
+        width = sums.owed + beside
     alpha, beta = data.alpha.floats, data.beta.floats
     minimum = data.required_capital() if data.channels else None
     required = debts if minimum is None else debts + minimum
     banks = ProRata(required, sums.due, sums.owed, senior, width, alpha, beta)
-    due = sums.due
-    for channel in data.channels:
-        value = channel.book_value(capital_of(data.external(), sums.due, debts))
-        due = due if value is None else due + value
-    return ProRataForm(
-        data.claims, sums, banks, BankTotals(debts, required, due, alpha, beta, FLOATS)
-    )
+    return ProRataForm(data.claims, sums, banks, debts, data.channels, data.external())
 
 
 def pro_rata_form(data: NetworkData) -> ProRataForm | None:

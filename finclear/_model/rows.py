@@ -10,6 +10,9 @@ from .._base.types import Array
 from .._kernels.core.rows import MOST_AMOUNT, Rows, sum_rows, take_matrix
 from .._kernels.jit.compiling import compiled, compiled_if_worthwhile
 
+# From this share of all possible claims on, and so many banks, whole rows are quicker than lists.
+_DENSE, _FEWEST_DENSE = 0.25, 16
+
 
 class SummedRows(NamedTuple):
     """Rows, and what each bank owes and is owed in all."""
@@ -22,6 +25,16 @@ class SummedRows(NamedTuple):
     def depth(self) -> Array:
         """The most roundings that one payment passes through in a bank's `receipts`."""
         return self.rows.held + 1.0
+
+    def for_kernels(self) -> tuple[Rows, None]:
+        """The claims as `add_row` takes them, with an entry for every bank if most are claims."""
+        start, creditor, amount, held = self.rows
+        count = held.size
+        if count >= _FEWEST_DENSE and creditor.size >= _DENSE * count * count:
+            places = np.arange(0, count * count, count).repeat(np.diff(start)) + creditor
+            amount = np.bincount(places, amount, count * count)
+            start, creditor, _ = dense_parts(count)
+        return Rows(start, creditor, frozen(amount), held), None
 
     def receipts(self, share: Array) -> Array:
         """What each bank receives if each pays its `share`, with or without a scenario axis."""

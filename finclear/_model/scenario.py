@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import first_true
-from .._base.banks import Banks, is_labelled, is_pandas
+from .._base.banks import by_class, is_labelled, is_pandas
 from .._base.checks import LARGEST, TooLarge, as_array, check_range, listing, one_number
 from .._base.errors import InputError
 from .._base.exact import Numbers, public, publish, rational, rationals, zeros
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 # Below this share of a bank's external assets, what a loss leaves has lost three digits in floats.
-_CANCELLED = 1e-3
+CANCELLED = 1e-3
 
 
 class _Term(NamedTuple):
@@ -74,20 +74,6 @@ class Losses:
         return np.asarray(external * (1 - multiple * self.share) - multiple * self.money)
 
 
-def by_class(table: Any, name: str) -> dict[Label, Any]:
-    """A private copy of the columns of `table`, which has a row a bank."""
-    if is_pandas(table, "DataFrame"):
-        return {column: table[column].copy() for column in Banks(table.columns, name).labels}
-    if is_labelled(table):
-        return copy.deepcopy(dict(table.items()))
-    array = np.array(as_array(table, name))
-    if array.ndim != 2:
-        raise InputError(
-            f"{name} must have a row a bank and a column a class; got shape {array.shape}"
-        )
-    return dict(enumerate(array.T))
-
-
 def _rates(classes: list[Label], rates: Any) -> dict[Label, Any]:
     if is_labelled(rates) or is_pandas(rates, "DataFrame"):
         found = by_class(rates, "rates")
@@ -117,6 +103,22 @@ def _shares(data: NetworkData, values: Any, name: str, meant: str) -> Numbers:
     return shares
 
 
+def has_sign_of_gains(losses: Array) -> bool:
+    """Whether a column of `losses` is mostly negative, as where accounts give them a minus sign."""
+    return bool(losses.sum() < 0 and (losses < 0).sum() > (losses > 0).sum())
+
+
+def _refuse_minus_signs(column: Any, kind: str) -> None:
+    """A column of a table that has only gains is likelier to hold losses with a minus sign."""
+    if is_pandas(column, "Series") and column.dtype.kind in "if" and len(column) > 1:
+        values = column.dropna().to_numpy(float)
+        if has_sign_of_gains(values) and not (values > 0).any():
+            raise InputError(
+                f"{kind} has no positive entry, so every bank would gain. If these are losses with "
+                f"a minus sign, pass Scenario({kind}=-column); for gains, -Scenario({kind}=-column)"
+            )
+
+
 class _Part(NamedTuple):
     kind: str  # "loss", "share", or the class of an exposure
     values: Any
@@ -132,8 +134,9 @@ def _as_fraction(multiple: Any) -> Fraction:
 class Scenario(ShownAsTable):
     """Each bank's own loss on its external assets. Scenarios add, and multiply by numbers.
 
-    Give `loss`, or `share`, or `exposures` with `rates`. A negative loss is a gain. A mapping may
-    leave out the banks that lose nothing; a Series must name them all.
+    Give `loss`, or `share`, or `exposures` with `rates`. A negative loss is a gain, but a Series
+    of nothing but gains is refused, since accounts often write losses so. A mapping or a Series
+    may leave out the banks that lose nothing.
 
     Parameters
     ----------
@@ -179,12 +182,14 @@ class Scenario(ShownAsTable):
                 "give loss, or share, or exposures with rates; add scenarios to mix them"
             )
         self.name = None if name is None else str(name)
+        self._contents: str | None = None  # in words, if the command has put it together
         if exposures is not None:
             columns = by_class(exposures, "exposures")
             found = _rates(list(columns), rates)
             self._parts = tuple(_Part(repr(k), columns[k], rate) for k, rate in found.items())
             return
         kind, raw = ("loss", loss) if share is None else ("share", share)
+        _refuse_minus_signs(raw, kind)
         values: Any = copy.deepcopy(raw) if is_labelled(raw) else np.array(as_array(raw, kind))
         if isinstance(share, numbers.Real) and float(share) > 1:
             raise InputError(f"share is {float(share):g}, which is over 1. {_MONEY}")
@@ -192,7 +197,7 @@ class Scenario(ShownAsTable):
 
     def _with(self, parts: Iterable[_Part], name: str | None) -> Scenario:
         other = copy.copy(self)
-        other._parts, other.name = tuple(parts), name
+        other._parts, other.name, other._contents = tuple(parts), name, None
         return other
 
     def __add__(self, other: Scenario) -> Scenario:
@@ -289,10 +294,10 @@ def _left_in_floats(data: NetworkData, losses: Losses, external: Array, multiple
     left of a bank that owes little, since the band of a near tie is relative to the debts.
     """
     left = losses.left(external, multiples)
-    cancelled = abs(left) < _CANCELLED * external
+    cancelled = abs(left) < CANCELLED * external
     if not cancelled.any():
         return left
-    owes_little = owed_to_banks(data) + data.external_liabilities.floats < _CANCELLED * external
+    owes_little = owed_to_banks(data) + data.external_liabilities.floats < CANCELLED * external
     cancelled &= owes_little | (abs(left) < FLOATS.tie * external)
     cancelled &= ~losses.is_total | (multiples != 1)
     where = np.nonzero(cancelled)
@@ -333,3 +338,24 @@ def in_words(data: NetworkData, shock: Any) -> str:
             "assets"
         )
     return name or "losses that differ from bank to bank"
+
+
+def renamed(scenario: Scenario, name: str | None) -> Scenario:
+    """`scenario` with this `name`, if any. Its present name says what it consists of."""
+    other = scenario._with(scenario._parts, name or scenario.name)
+    other._contents = scenario.name
+    return other
+
+
+def contents_of(scenario: Scenario) -> str:
+    """What `scenario` consists of, in the user's terms."""
+
+    def in_terms(part: _Part) -> str:
+        is_share = part.kind == "share"
+        rate = part.values if is_share else part.rate
+        if rate is None or is_labelled(rate) or np.ndim(rate):
+            return "each bank's own loss"
+        of = "external assets" if is_share else part.kind.strip("'")
+        return f"{percent(float(rate) * float(part.multiple))} of {of}"
+
+    return scenario._contents or " + ".join(dict.fromkeys(map(in_terms, scenario._parts)))

@@ -11,7 +11,6 @@ from .._base.arrays import first_true
 from .._base.errors import InputError
 from .._base.exact import rational, rationals, zeros
 from .._base.fields import RULES
-from .._base.machine import check_memory
 from .._base.types import Array
 from .._kernels.core import layout, segments
 from .._kernels.core.equations import FLOATS, Tolerances
@@ -19,7 +18,6 @@ from .._kernels.core.segments import AWARDS, LOSSES, PROPORTIONAL, Segments
 from .._kernels.core.totals import BankTotals
 from .._kernels.jit.compiling import compiled_if_worthwhile
 from .channels.shareholdings import Shareholdings
-from .forms import RankOneClaims
 from .network_data import TABLE, NetworkData
 from .rules import increments
 
@@ -28,6 +26,10 @@ _SHARING = np.array([PROPORTIONAL, AWARDS, LOSSES, AWARDS, PROPORTIONAL], np.int
 # Measured at the peak: a piece, its claim, its entries for the sweeps, and the copies that sorting
 # them takes. A rational takes about as much again.
 _BYTES_A_PIECE = 180
+_NEEDS_EACH_CLAIM = (
+    "rules other than proportional, exact arithmetic and the paper's methods need each of them, so "
+    "give the claims, or estimate fewer links"
+)
 
 
 @dataclass
@@ -36,7 +38,7 @@ class _Pieces:
     creditor: Array
     amount: Array
     rank: Array
-    claim: Array  # -1 for outside debt
+    claim: Array  # -1 for equity, and -2 - k for row k of `NetworkData.outside_debts`
     sharing: Array
     layer: Array  # -1 for secured debts and 0 for others; then the minimum capital, and equity
 
@@ -67,7 +69,13 @@ class SegmentForm:
         form = self.segments
         debts = form.debts if self.debts is None else self.debts
         due = form.due if self.due is None else self.due
-        return BankTotals(debts, form.required, due, form.alpha, form.beta, self.tol)
+        secured = form.secured if (form.secured > 0).any() else None
+        return BankTotals(debts, form.required, due, form.alpha, form.beta, self.tol, secured)
+
+    @property
+    def required(self) -> Array:
+        """As in `totals`."""
+        return self.segments.required
 
     @property
     def inherited_error(self) -> Array:
@@ -83,14 +91,26 @@ class SegmentForm:
         """Zeros of the right number type."""
         return zeros(shape, self.exact)
 
-    def payments(self, paid: Array) -> Array:
-        """The payment on each claim, for `paid` with or without a scenario axis."""
+    def _paid_on(self, places: Array, count: int, paid: Array) -> Array:
+        """The payments on the pieces, added up by their `places`. Negative ones are left out."""
         scenarios = np.array(paid, ndmin=2)
-        out = self.zeros(len(scenarios), self.claims)
+        out = self.zeros(len(scenarios), count)
         compiled_if_worthwhile(segments.all_payments, 2 * len(scenarios) * self.size, self.exact)(
-            self.segments, self.tol, self.claim, scenarios, out
+            self.segments, self.tol, places, scenarios, out
         )
         return out if paid.ndim == 2 else out[0]
+
+    def payments(self, paid: Array) -> Array:
+        """The payment on each claim, for `paid` with or without a scenario axis."""
+        return self._paid_on(self.claim, self.claims, paid)
+
+    def paid_outside(self, data: NetworkData, paid: Array) -> Array:
+        """The same for `NetworkData.outside_debts`."""
+        form, shape = self.segments, data.outside_ranks().shape
+        owner = np.arange(shape[1]).repeat(np.diff(form.pieces[form.first]))
+        places = np.where(self.claim < -1, (-2 - self.claim) * shape[1] + owner, -1)
+        flat = self._paid_on(places.astype(np.int32), shape[0] * shape[1], paid)
+        return flat.reshape(*paid.shape[:-1], *shape)
 
     def receipts(self, paid: Array) -> Array:
         """What each bank receives, for `paid` with or without a scenario axis."""
@@ -106,32 +126,22 @@ def _join(parts: list[_Pieces]) -> _Pieces:
     return _Pieces(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
-def _check_room(data: NetworkData, exact: bool) -> None:
-    """Refuse to list more estimated claims than can then be cleared."""
-    if isinstance(data.claims, RankOneClaims):
-        check_memory(
-            _BYTES_A_PIECE * (1 + exact) * data.claims.count,
-            f"{data.claims.count:,} estimated claims",
-            "rules other than proportional, exact arithmetic and the paper's "
-            "methods need each of them, so give the claims, or estimate fewer links",
-        )
-
-
 def _pieces(data: NetworkData, exact: bool) -> _Pieces:
     """Every positive debt as pieces that are shared out by rank."""
-    _check_room(data, exact)
+    data.claims.check_listable(_BYTES_A_PIECE * (1 + exact), _NEEDS_EACH_CLAIM)
     claims = data.claims.listed
-    n, m = len(data.banks), claims.count
-    debtor = np.concatenate([claims.debtors, np.arange(n)], dtype=np.int32, casting="unsafe")
+    n, m, outside = len(data.banks), claims.count, data.outside_debts(exact)
+    rows, owers = np.divmod(np.arange(outside.size), max(n, 1))
+    debtor = np.concatenate([claims.debtors, owers], dtype=np.int32, casting="unsafe")
     codes = data.rule.codes[debtor]
     debts = _Pieces(
         debtor,
-        np.concatenate([claims.creditors, np.full(n, n)], dtype=np.uint32, casting="unsafe"),
-        np.concatenate([claims.amounts.get(exact), data.external_liabilities.get(exact)]),
-        np.concatenate([claims.ranks, data.external_rank.floats]),
-        np.concatenate([np.arange(m, dtype=np.int32), np.full(n, -1, np.int32)]),
+        np.concatenate([claims.creditors, 0 * owers + n], dtype=np.uint32, casting="unsafe"),
+        np.concatenate([claims.amounts.get(exact), outside.ravel()]),
+        np.concatenate([claims.ranks, data.outside_ranks().ravel()]),
+        np.concatenate([np.arange(m, dtype=np.int32), -2 - rows], dtype=np.int32, casting="unsafe"),
         _SHARING[codes],
-        np.zeros(n + m, np.int8),
+        np.zeros(debtor.size, np.int8),
     )
     parts = []
     if claims.secured:
@@ -148,7 +158,7 @@ def _pieces(data: NetworkData, exact: bool) -> _Pieces:
     parts += [debts.take(codes < _TALMUD), halves]
     parts.append(replace(halves, sharing=np.full_like(halves.sharing, LOSSES)))
     for bank in np.flatnonzero(data.rule.codes == TABLE).tolist():
-        own = debts.take(np.append(claims.owed_by(bank), m + bank))
+        own = debts.take(np.append(claims.owed_by(bank), debtor.size - n + bank))
         steps = increments(data.rule.tables[bank], own.amount, exact)
         row, column = np.nonzero(steps > 0)
         parts.append(replace(own.take(column), amount=steps[row, column], rank=row.astype(float)))
@@ -206,6 +216,12 @@ def connect(form: Segments, exact: bool) -> Segments:
     return form
 
 
+def _claims_of_banks(pieces: _Pieces, count: int) -> Array:
+    amounts = pieces.amount * (pieces.claim >= 0)
+    held = np.bincount(pieces.creditor, amounts, count + 1)[:count]
+    return np.asarray(np.bincount(pieces.debtor, amounts, count) + held, float)
+
+
 def _cut(data: NetworkData, exact: bool, pieces: _Pieces) -> tuple[Segments, Array]:
     """The debtors' side of the segment form, and the claim of each piece."""
     n = len(data.banks)
@@ -229,12 +245,14 @@ def _cut(data: NetworkData, exact: bool, pieces: _Pieces) -> tuple[Segments, Arr
         required=debts,
         alpha=data.alpha.get(exact),
         beta=data.beta.get(exact),
+        secured=zeros(n, exact),
         first=np.zeros(n + 1, np.int64),
         pieces=np.zeros(room + 1, np.int64),
         creditor=pieces.creditor,
         amount=pieces.amount,
         **per_segment,
         due=numbers,
+        claims=zeros(n, True) if exact else _claims_of_banks(pieces, n),
         inherited_error=numbers,
         held_start=indices,
         held_segment=np.zeros(0, np.uint32),
@@ -244,6 +262,8 @@ def _cut(data: NetworkData, exact: bool, pieces: _Pieces) -> tuple[Segments, Arr
     )
     cut = compiled_if_worthwhile(layout.cut_segments, pieces.amount.size + 8 * room, exact)
     count = cut(form, pieces.debtor[ranks[:-1]], sharing, ranks)
+    pledging = np.unique(pieces.debtor[pieces.layer < 0])  # their first segments are secured
+    form.secured[pledging] = form.width[form.first[pledging]]
     used = {name: values[:count] for name, values in per_segment.items()}
     return form._replace(pieces=form.pieces[: count + 1], **used), pieces.claim
 
@@ -262,7 +282,7 @@ def most_external(data: NetworkData, level: int) -> Array:
     An issuer of shares pays out its equity through a last segment, which must never fill. Each
     level makes that four times as wide.
     """
-    size = segment_form(without_shares(data)).totals.size(data.external())
+    size = segment_form(without_shares(data)).totals.scale(data.external())
     size = np.where(size > 0, size, size.max() or 1)
     return np.asarray(data.external() + np.ldexp(size, 2 * level - 2))
 

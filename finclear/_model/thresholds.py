@@ -1,20 +1,26 @@
-"""Capital thresholds. A breach changes no payment."""
+"""Amounts of capital that may be given as shares, and thresholds. A breach changes no payment."""
 
+import math
+import numbers
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import LARGEST
-from .._base.errors import warn
+from .._base.errors import InputError
+from .._base.shares import CAPITAL, Plausible, ShareOf, looks_like_shares, share_of_from_text
+from .._base.spelling import advice, argument
 from .._base.types import Array
 from .._kernels.core.equations import is_solvent
 from .._kernels.core.rounding import PROVED
 from .._kernels.core.totals import BankTotals
 from .._present.text import percent
 from .network_data import NetworkData
-from .totals import total_assets
+from .totals import bank_totals, total_assets
 
-_LEAST_USUAL = 0.01  # of total assets; no supervisor sets a lower threshold
+# No rule on large exposures allows a claim of less than a twentieth of the lender's capital.
+_LIMIT = Plausible(0.05)
 
 
 class Threshold(NamedTuple):
@@ -32,26 +38,86 @@ class Threshold(NamedTuple):
         """Whether the accuracy of `assets` leaves that open."""
         line = totals.debts + self.amounts
         return np.asarray(
-            (self.amounts != 0) & (abs(assets - line) <= PROVED * totals.size(assets))
+            (self.amounts != 0) & (abs(assets - line) <= PROVED * totals.scale(assets))
         )
+
+
+def _as_share(given: Any, name: str, most: float = 1) -> ShareOf | None:
+    """The share that the argument `name` gives, if it is text as in the command."""
+    if not isinstance(given, str):
+        return given if isinstance(given, ShareOf) else None
+    try:
+        return share_of_from_text(given, most)
+    except InputError as error:
+        raise InputError(f"{argument(name)}: {error}") from None
+
+
+def _is_bare_fraction(given: Any) -> bool:
+    is_bare = isinstance(given, numbers.Real | Decimal) or getattr(given, "shape", None) == ()
+    return bool(is_bare and 0 < given < 1)
+
+
+def _refuse_bare_share(given: Any, name: str, sizes: Array, of: str, least: Plausible) -> None:
+    """Numbers are money, so one that could only be meant as a share is refused."""
+    if looks_like_shares(np.full(sizes.size, float(given)), sizes, least):
+        raise InputError(
+            f"{name}={given} would be money, and looks like a share. For a share of {of}, write "
+            f'{name}="{percent(float(given), 12)}"; for money, {name}=[{given}] * net.n_banks'
+        )
+
+
+def base_of(data: NetworkData, share: ShareOf) -> Array:
+    """What `share` is a share of: a column of the table of banks, or total assets."""
+    if not share.column:
+        if data.why_not_clearable and share.share:
+            raise InputError(
+                "the balance sheets have no total assets, so give the share of a column, as in "
+                + advice("COLUMN=SHARE", "the same text")
+            )
+        base = total_assets(data)
+    elif data.column is None:
+        raise InputError(
+            f"the column {share.column!r} is needed, but the network has no table of banks; give "
+            "the amounts themselves"
+        )
+    else:
+        base = data.column(share.column)
+    return data.per_real_bank(base, share.column or "total assets")
+
+
+def capital_amounts(data: NetworkData, given: Any, name: str) -> Any:
+    """The argument `name` in money. As text it is a share of total assets, or of a column."""
+    if share := _as_share(given, name):
+        return share.share * base_of(data, share)
+    if _is_bare_fraction(given):
+        _refuse_bare_share(given, name, total_assets(data), "total assets", CAPITAL)
+    return given
+
+
+def limit_amounts(data: NetworkData, given: Any) -> Any:
+    """The argument `limit` in money. As text it is a share of the lender's capital."""
+    capital = np.maximum(bank_totals(data).capital(data.external()), 0)
+    if share := _as_share(given, "limit", math.inf):
+        return share.share * (base_of(data, share) if share.column else capital)
+    if _is_bare_fraction(given):
+        _refuse_bare_share(given, "limit", capital, "the lender's capital", _LIMIT)
+    return given
 
 
 def threshold_of(data: NetworkData, given: Any) -> Threshold | None:
     """The argument `threshold`, checked."""
     if given is None or isinstance(given, Threshold):
         return given
-    amounts = data.per_real_bank(given, "threshold", 0, low=-LARGEST)
+    if share := _as_share(given, "threshold"):
+        base = base_of(data, share)
+        words = f"{percent(share.share)} of {share.column or 'total assets'}"
+        return Threshold(share.share * base, base, words)
+    amounts = data.per_real_bank(
+        capital_amounts(data, given, "threshold"), "threshold", 0, low=-LARGEST
+    )
     total = total_assets(data)
     shares = (amounts / np.where(total > 0, total, 1))[data.real_banks]
     alike = shares.size and np.allclose(shares, shares[0], 1e-9, 0)
-    set_for = amounts[data.real_banks] > 0
-    proportional = alike and np.ptp(amounts[data.real_banks]) > 0  # so it was computed from them
-    below_one = set_for.any() and amounts.max() < 1
-    if below_one and not proportional and np.median(shares[set_for]) < _LEAST_USUAL:
-        warn(
-            f"threshold was read as an amount of capital, at most {amounts.max():g} for a bank. "
-            "For a ratio, pass threshold * net.total_assets."
-        )
     return Threshold(
         amounts, total, f"{percent(shares[0])} of total assets" if alike else "their thresholds"
     )

@@ -1,23 +1,23 @@
 """Each bank's totals, from whichever form of the network is the cheapest to build."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from .._base.arrays import all_but_own
 from .._base.checks import listing
 from .._base.exact import sum_by
 from .._base.types import Array
-from .._kernels.core.equations import FLOATS, capital_of
+from .._kernels.core.equations import FLOATS, capital_of, size_of
 from .._kernels.core.totals import BankTotals
 from .channels.base import Channel
-from .forms import Claims, RankOneClaims
+from .forms import Claims
 from .network_data import NetworkData
 from .pro_rata import ProRataForm, pro_rata_form, rank_one_form
 from .segment_form import SegmentForm, segment_form, without_shares
 
 Form: TypeAlias = SegmentForm | ProRataForm
+_WORK_A_BANK, _WITH_FEEDBACK = 8, 4  # measured, as multiples of the work for a claim
 
 
 def form_of(data: NetworkData, exact: bool = False) -> Form:
@@ -67,27 +67,9 @@ def owed_to_banks(data: NetworkData) -> Array:
     return np.bincount(claims.debtors, claims.amounts.floats, claims.banks)
 
 
-def owed_to(data: NetworkData, chosen: Array, exact: bool = False) -> Array:
-    """What each bank owes to the banks that are `chosen`, with or without a scenario axis."""
-    claims = data.claims
-    if exact:
-        listed = claims.listed
-        amounts = data.cached("exact amounts", lambda: listed.amounts.get(True))
-        held = np.atleast_2d(chosen)[:, listed.creditors]
-        rows = [sum_by(listed.debtors[own], listed.banks, amounts[own]) for own in held]
-        return np.array(rows).reshape(chosen.shape)
-    if isinstance(claims, RankOneClaims):
-        return np.asarray(claims.owes * all_but_own(claims.holds * chosen))
-    return np.asarray(claim_matrix(data) @ (chosen.T + 0.0)).T
-
-
-def claim_matrix(data: NetworkData) -> Any:
-    """The claims as a SciPy sparse matrix, with debtors in rows."""
-    from scipy import sparse
-
-    claims, shape = data.claims.listed, (len(data.banks),) * 2
-    entries = claims.amounts.floats, (claims.debtors, claims.creditors)
-    return data.cached("matrix", lambda: sparse.csr_array(entries, shape))
+def sizes(data: NetworkData, assets: Array) -> Array:
+    """Each bank's size if it has these `assets`. Accuracy is relative to it."""
+    return np.asarray(size_of(assets, claims_due(data), owed_to_banks(data)))
 
 
 def total_assets(data: NetworkData) -> Array:
@@ -113,6 +95,12 @@ def balance_sheets(data: NetworkData) -> dict[str, Array]:
 def effort_of(data: NetworkData) -> int:
     """About how many numbers one sweep over the network reads."""
     return 1 + len(data.banks) + (0 if rank_one_form(data) else data.claims.count)
+
+
+def work_of_a_clearing(data: NetworkData) -> int:
+    """A measure of what one scenario of a batch takes. A unit is about a nanosecond."""
+    work = effort_of(data) + _WORK_A_BANK * len(data.banks)
+    return work * _WITH_FEEDBACK if data.feeds_back else work
 
 
 def absorb_rounding(claims: Claims, outside: Array, held: Array, owed: Array) -> Array:
@@ -144,3 +132,9 @@ def unshocked_trouble(data: NetworkData, due: Array, owed: Array) -> Iterator[st
     for words, banks in found:
         if banks.any():
             yield f"{words}: {listing(data.banks.named(np.flatnonzero(banks)))}."
+
+
+def harm_guess(data: NetworkData) -> Array:
+    """A rough measure of what each bank's default does: its share of all debts, and of claims."""
+    parts = bank_totals(data).debts, owed_to_banks(data)
+    return np.asarray(sum(part / (part.sum() or 1) for part in parts))

@@ -1,19 +1,24 @@
 """Claims and default costs that differ from scenario to scenario."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._base.arrays import frozen
 from .._base.checks import LARGEST, check_range
 from .._base.errors import InputError
 from .._base.exact import Numbers
 from .._base.types import Array
 from .._kernels.core.totals import BankTotals
+from .channels.base import Edges
 from .claims import claim_list
 from .network_data import NetworkData, change_data
 from .totals import form_of
+
+NO_VALUES = frozen(np.zeros((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,14 @@ class Variation:
             None if part is None else part[rows] for part in (self.amounts, self.alpha, self.beta)
         )
         return Variation(self.scenarios[rows], *parts)
+
+    def rates(self) -> tuple[Array, Array]:
+        """Alpha and beta as the kernels take them. One that does not vary has no rows."""
+        alpha, beta = (
+            NO_VALUES if given is None else frozen(np.ascontiguousarray(given))
+            for given in (self.alpha, self.beta)
+        )
+        return alpha, beta
 
     def check(self, data: NetworkData) -> None:
         """Refuse an amount that is negative, missing or owed to oneself."""
@@ -82,15 +95,39 @@ class VariedForm:
     variation: Variation
     totals: BankTotals  # with a row a scenario of `debts` and `required`
 
+    @property
+    def required(self) -> Array:
+        """As in `totals`."""
+        return self.totals.required
+
+    def edges(self) -> Edges:
+        """From each debtor to those who are its creditors in any scenario."""
+        is_owed = np.asarray(self.variation.amounts).any(axis=0)
+        if is_owed.ndim == 2:
+            return Edges(*np.nonzero(is_owed))
+        listed = self.data.claims.listed
+        return Edges(listed.debtors[is_owed], listed.creditors[is_owed])
+
+    def _by_row(self, paid: Array) -> Iterator[tuple[int, NetworkData, Array]]:
+        """Each scenario's number and network, and what is paid in it."""
+        for row, debts in enumerate(self.totals.debts):
+            data = self.variation.network(self.data, row)
+            if not np.allclose(form_of(data).totals.debts, debts, rtol=1e-10, atol=0):
+                raise InputError("amounts was changed after clear_many; read payments before that")
+            yield row, data, np.where(paid[row] < debts, paid[row], np.inf)
+
     def payments(self, paid: Array) -> Array:
         """The payment on each claim, in the shape of the amounts."""
         amounts = np.asarray(self.variation.amounts)
         out = np.zeros(amounts.shape)
-        for row in range(len(out)):
-            form = form_of(self.variation.network(self.data, row))
-            debts = self.totals.debts[row]
-            if not np.allclose(form.totals.debts, debts, rtol=1e-10, atol=0):
-                raise InputError("amounts was changed after clear_many; read payments before that")
+        for row, data, own in self._by_row(paid):
             claims = np.nonzero(amounts[row]) if amounts.ndim == 3 else ...
-            out[row][claims] = form.payments(np.where(paid[row] < debts, paid[row], np.inf))
+            out[row][claims] = form_of(data).payments(own)
+        return out
+
+    def paid_outside(self, data: NetworkData, paid: Array) -> Array:
+        """The payments on `NetworkData.outside_debts`."""
+        out = np.zeros((len(paid), *data.outside_ranks().shape))
+        for row, varied, own in self._by_row(paid):
+            out[row] = form_of(varied).paid_outside(varied, own)
         return out

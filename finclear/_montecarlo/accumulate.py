@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import frozen
 from .._base.types import Array
 from .._kernels.jit.compiling import compiled
-from .._kernels.jit.vector import DOUBLES
+from .._kernels.jit.vector import DOUBLES, aligned_zeros
 from .._kernels.sampling.tally import (
     MEASURES,
     OPAQUE,
@@ -21,8 +21,6 @@ from .._kernels.sampling.tally import (
 )
 from .._model.network_data import NetworkData
 from .._model.totals import bank_totals, batch_form, income
-from .._solve.select import rows_iterated
-from .._solve.solvers.work_arrays import aligned_zeros
 from .fingerprint import rows_sketch
 from .job import Batch, Job
 from .tally import Tally
@@ -42,7 +40,7 @@ def units_of(data: NetworkData) -> Units:
 
     def build() -> Units:
         totals = bank_totals(data)
-        size = totals.size(data.external())
+        size = totals.scale(data.external())
         return Units(np.where(size > 1e-300, size, 1), float(totals.debts.sum()) or 1.0)
 
     return data.cached("units", build)
@@ -57,7 +55,8 @@ def _padded(*rows: Array) -> Array:
 def _banks_of(data: NetworkData) -> Padded:
     totals, scale = batch_form(data).totals, 1 / units_of(data).size
     over_beta = 1 / np.maximum(totals.beta, OPAQUE)
-    amounts = totals.required, totals.due, totals.debts
+    secured = np.zeros(scale.size) if totals.secured is None else totals.secured
+    amounts = totals.required, totals.due, totals.debts, secured
     return Padded(*_padded(data.external(), scale, *amounts, totals.alpha, over_beta))
 
 
@@ -69,15 +68,14 @@ def _pairs_of(weights: Array, stratified: bool) -> Pairs:
     return pairs
 
 
-class _Sums:
+class Sums:
     """The per-bank sums of one block: of the least state, the greatest, and what they share."""
 
-    def __init__(self, job: Job) -> None:
-        self._data, self._plan = job.data, job.plan
-        self._form = batch_form(job.data)
-        self._banks = job.data.cached("tallied banks", lambda: _banks_of(job.data))
-        self._threshold = None if job.plan.threshold is None else _padded(job.plan.threshold)[0]
-        self._spills = float(any(channel.loss_column for channel in job.data.channels))
+    def __init__(self, data: NetworkData, threshold: Array | None, stratified: bool) -> None:
+        self._data, self._stratified, self._form = data, stratified, batch_form(data)
+        self._banks = data.cached("tallied banks", lambda: _banks_of(data))
+        self._threshold = None if threshold is None else _padded(threshold)[0]
+        self._spills = float(any(channel.loss_column for channel in data.channels))
         self._is_opaque = (self._form.totals.beta < OPAQUE).any()
         vectors = self._banks.usual.size // DOUBLES
         self._sums = aligned_zeros(np.float64, 3, vectors, len(MEASURES), 2, DOUBLES)
@@ -113,13 +111,13 @@ class _Sums:
         tied: Array,
     ) -> None:
         """Add the `chosen` pairs in `state` to a `part` of the sums, and fill in their outcomes."""
-        chosen, problem, sums = np.flatnonzero(chosen), batch.cleared[state], self._sums[part]
+        chosen, found, sums = np.flatnonzero(chosen), batch.cleared[state], self._sums[part]
         if chosen.size == 0:
             return
-        data, banks, assets, received = self._data, self._banks, problem.assets, problem.assets[:0]
+        data, banks, assets, received = self._data, self._banks, found.assets, found.assets[:0]
         if self._is_opaque:
             received = np.ascontiguousarray(income(data, self._form, assets))
-        marked = frozen(data.external_after(batch.external, problem.outcomes))
+        marked = frozen(data.external_after(batch.external, found.outcomes))
         cleared = Cleared(batch.external, marked, assets, received, out[0], out[1])
         compiled(add_pairs)(banks, pairs, chosen, cleared, self._spills, sums, self._spare)
         if self._threshold is not None:
@@ -129,31 +127,39 @@ class _Sums:
     def add(self, batch: Batch) -> dict[str, Array]:
         """Return the batch's `OUTCOMES`, with a row a state, and its near ties."""
         differ, apart = self._compare(batch)
-        pairs = _pairs_of(batch.weights, self._plan.strata is not None)
+        pairs = _pairs_of(batch.weights, self._stratified)
         defaults, shortfall, breaches = outcomes = np.zeros((3, 2, differ.size))
         tied = np.zeros(differ.size, bool)
         self._add_state(batch, pairs, ~apart, 0, _BOTH, outcomes[:, 0], tied)
         outcomes[:, 1] = outcomes[:, 0]
         for state in range(2):
             self._add_state(batch, pairs, apart, state, state, outcomes[:, state], tied)
-        for problem in batch.cleared:
-            if problem.marks is not None:
-                tied |= problem.marks.any(axis=1)
+        for cleared in batch.cleared:
+            if cleared.marks is not None:
+                tied |= cleared.marks.any(axis=1)
         found = {"shortfall": shortfall / units_of(self._data).debts, "defaults": defaults}
         found |= {"differ": differ[None] + 0.0, "near_tie": tied, "weights": batch.weights}
         return found if self._threshold is None else found | {"breaches": breaches}
 
 
+def _states_iterated(batch: Batch) -> int:
+    """How many of the two states of each scenario needed no solver but the iterative ones."""
+    counts = (item for found in batch.cleared for item in found.cleared_by.items())
+    return 2 * len(batch.external) - sum(rows for solver, rows in counts if not solver.iterative)
+
+
 def tally_of(job: Job, batches: Iterable[Batch]) -> Tally:
     """The totals of consecutive `batches` of `job`."""
-    tally, sums = Tally.empty(len(job.data.banks), job.plan.strata is not None), _Sums(job)
+    stratified = job.plan.strata is not None
+    tally = Tally.empty(len(job.data.banks), stratified)
+    sums = Sums(job.data, job.plan.threshold, stratified)
     firsts, parts, iterated = [], [], 0
     for batch in batches:
         if callable(job.shocks):
             tally.drawn += rows_sketch(batch.first, batch.external)
         firsts.append(batch.first)
         parts.append(sums.add(batch))
-        iterated += sum(map(rows_iterated, batch.cleared))
+        iterated += _states_iterated(batch)
     outcomes = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
     weights = outcomes["weights"]
     tally.counts += weights.size, outcomes["near_tie"].sum(), iterated

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from .._base.errors import InputError
 from .._base.types import Array
@@ -37,6 +38,18 @@ def _threads(client: Any) -> int:
     return int(sum(client.nthreads(callback_timeout=10).values()))
 
 
+def _versions() -> str:
+    """Another finclear may count differently, and another NumPy may draw other numbers."""
+    return f"finclear {__version__} and NumPy {np.__version__}"
+
+
+def _run_checked(job: Job, task: Any, versions: str) -> Any:
+    """Each task checks its worker, since workers may join at any time."""
+    if _versions() != versions:
+        raise ClusterLost(f"a Dask worker has {_versions()}, and they all need {versions}")
+    return run_task(job, task)
+
+
 def _stream(job: Job, rows: Array | None, done: int, client: Any) -> Tallies:
     threads, counted, idle = 0, -_RECOUNT, False
     pending: deque[Any] = deque()
@@ -54,7 +67,7 @@ def _stream(job: Job, rows: Array | None, done: int, client: Any) -> Tallies:
             # One task is always out, so that an adaptive cluster starts a worker.
             while done < job.blocks and len(pending) < max(1, _IN_FLIGHT * threads):
                 task = task_at(job, rows, done, 1 + threads // _THREADS_PER_BLOCK * (rows is None))
-                pending.append(client.submit(run_task, remote, task, pure=False))
+                pending.append(client.submit(_run_checked, remote, task, _versions(), pure=False))
                 done += len(task)
             try:
                 tallies = pending[0].result(timeout=_RECOUNT)

@@ -1,5 +1,7 @@
 """Estimates from the histogram of one outcome, with the errors that suit how it was sampled."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._base.arrays import quotient
@@ -18,7 +20,7 @@ from .errors import (
     stratified_error,
 )
 from .store import Stored
-from .tally import BIN_WIDTH
+from .tally import BIN_WIDTH, OUTCOMES
 
 SKETCH_ERROR = float(np.expm1(BIN_WIDTH))
 LEVEL = 0.99  # of the expected shortfall whose error can end a run
@@ -39,7 +41,8 @@ class Distribution:
         self.weights = self._rows[:, column.WEIGHT]
         self._is_count = outcome != "shortfall"
         self._most = len(stored.labels) if self._is_count else 1  # that the outcome can be
-        self._heaviest = stored.heaviest_weight
+        self._heaviest, self._causes = stored.heaviest_weight, stored.causes
+        self._place = OUTCOMES.index(outcome), state
         if self._is_count:
             self.values = self.bins + 0.0
             self._moments = [(self.weights * self.values**power).sum() for power in (1, 2)]
@@ -47,8 +50,24 @@ class Distribution:
             self.values = self._rows[:, column.TOTAL] / self.weights
             self._moments = list(stored.tally.moments[state])
 
+    def _with_causes(self, error: float, term: Callable[[Array], Array]) -> float:
+        """The `error` of the mean of ``term(outcome)``, with what rare causes add to it."""
+        if self._causes is None:
+            return error
+        values = term(self._causes.pair_outcomes[self._place])
+        return float(np.sqrt(error**2 + self._causes.variance(values, self.count)))
+
     def mean(self) -> Estimate:
         """The mean outcome."""
+        seen = self._mean()
+        return Estimate(seen, self._with_causes(seen.standard_error, lambda outcome: outcome))
+
+    def chance(self, at_least: float) -> Estimate:
+        """The chance of the bins whose values are `at_least` this."""
+        seen = self._chance(self.values >= at_least)
+        return Estimate(seen, self._with_causes(seen.standard_error, lambda each: each >= at_least))
+
+    def _mean(self) -> Estimate:
         (total, squares), count = self._moments, self.count
         mean, error = mean_and_error(total, squares, count)
         hits, largest = self.weights[self.values > 0].sum(), self.values[-1] or self._most
@@ -56,8 +75,7 @@ class Distribution:
             error = skewed_error(total, squares, largest, count)
         return Estimate(mean, error)
 
-    def chance(self, reached: Array) -> Estimate:
-        """The chance of the bins that are marked in `reached`, which must be the highest ones."""
+    def _chance(self, reached: Array) -> Estimate:
         return Estimate(*chance_and_error(self.weights[reached].sum(), self.count))
 
     def _ranked(self, rank: float) -> float:
@@ -104,7 +122,9 @@ class Distribution:
         value = quantile + excess / self.count / (1 - level)
         error = max(1 - value, value) / Z
         if not self.is_beyond_sample(level):
-            error = min(error, self._error_of_excess(quantile) / (1 - level))
+            seen = self._error_of_excess(quantile)
+            in_all = self._with_causes(seen, lambda outcome: np.maximum(outcome, quantile))
+            error = min(error, in_all / (1 - level))
         return Estimate(value, error)
 
 
@@ -131,7 +151,7 @@ class StratifiedDistribution(Distribution):
         added = total / seen * heavier_by(weight, self._heaviest)
         return float(added**2 / (1 + (seen / _SEEN_OFTEN) ** 2))
 
-    def mean(self) -> Estimate:
+    def _mean(self) -> Estimate:
         hits, total = self.values > 0, self._moments[0]
         if not hits.any():
             return Estimate(0, self._unseen(self._most))
@@ -139,7 +159,7 @@ class StratifiedDistribution(Distribution):
         error = stratified_error(self._rows[:, column.CONSTANT].sum(), one_pair, self.count)
         return Estimate(total / self.count, error)
 
-    def chance(self, reached: Array) -> Estimate:
+    def _chance(self, reached: Array) -> Estimate:
         if reached.all() or not reached.any():
             return Estimate(float(reached.any()), self._unseen(1))
         chance = self.weights[reached].sum() / self.count
@@ -151,8 +171,7 @@ class StratifiedDistribution(Distribution):
 
     def ranks_around(self, level: float) -> tuple[float, float]:
         """As by Woodruff (1952), from the error of the chance of passing the quantile."""
-        beyond = self.values > self.at(level)
-        reach = Z * self.chance(beyond).standard_error
+        reach = Z * self.chance(np.nextafter(self.at(level), np.inf)).standard_error
         return (level - reach) * self.count, (level + reach) * self.count
 
     def _error_of_excess(self, quantile: float) -> float:
@@ -171,10 +190,19 @@ def distribution_of(stored: Stored, outcome: str, state: int) -> Distribution:
     return (StratifiedDistribution if stored.plan.strata else Distribution)(stored, outcome, state)
 
 
-def relative_error_of(stored: Stored) -> float:
-    """The largest one of each state's mean and expected shortfall. That of zero is infinite."""
+def relative_errors_of(stored: Stored) -> tuple[float, float]:
+    """Those of the mean and of the expected shortfall, each in its less precise state."""
+
+    def largest(*estimates: Estimate) -> float:
+        return max(each.standard_error / each if each > 0 else np.inf for each in estimates)
+
     states = [distribution_of(stored, "shortfall", state) for state in (0, 1)]
-    estimates = [
-        each for state in states for each in (state.mean(), state.expected_shortfall(LEVEL))
-    ]
-    return max(each.standard_error / each if each > 0 else np.inf for each in estimates)
+    return (
+        largest(*(state.mean() for state in states)),
+        largest(*(state.expected_shortfall(LEVEL) for state in states)),
+    )
+
+
+def relative_error_of(stored: Stored) -> float:
+    """The one that can end a run. That of an estimate of zero is infinite."""
+    return max(relative_errors_of(stored))

@@ -24,6 +24,10 @@ _UNSEEN_PAIRS = 3
 # A run that stops when its error is small enough picks the moments at which that is understated.
 # Errors are widened by this factor, with which `tests.montecarlo.coverage` finds them honest.
 _ALLOWANCE = 1.08
+OWN_SHOCKS = (
+    "The errors show only how these scenarios vary. They cannot allow for a cause that none of "
+    "them contains."
+)
 
 
 class Estimate(float):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import frozen
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
 from .._base.spelling import argument
 from .._base.threads import Team
 from .._base.types import Array, FileName
@@ -18,9 +18,10 @@ from .._model.network_data import NetworkData
 from .._model.scenario import Scenario, shocked
 from .._shocks import models
 from .._shocks.drawing import Sampler
+from .._shocks.law import Law
 from .._solve.batch import problem_of, solve_both
-from .._solve.problem import Problem
-from .._solve.scenario_input import scenario_rows
+from .._solve.problem import Result
+from .._solve.scenario_input import refuse_shares_as_assets, scenario_rows
 from .fingerprint import digest, rows_sketch
 from .plan import Plan
 
@@ -50,7 +51,9 @@ def own_scenarios(data: NetworkData, shocks: Any) -> Array | None:
             shocks = np.lib.format.open_memmap(shocks, mode="r")
         except Exception as error:  # NumPy's header parser raises many kinds
             raise InputError(f"shocks: cannot read {shocks} as a .npy file ({error})") from None
-    return scenario_rows(data, shocks, "shocks")
+    rows = scenario_rows(data, shocks, "shocks")
+    refuse_shares_as_assets(data, rows, "shocks")
+    return rows
 
 
 def start_of(data: NetworkData, shocks: Any, around: Any) -> Array | None:
@@ -65,26 +68,13 @@ def start_of(data: NetworkData, shocks: Any, around: Any) -> Array | None:
     return shocked(data, around)
 
 
-def warn_of_shares(data: NetworkData, rows: Array) -> None:
-    """Warn if the first scenarios look like shares or factors, and not like external assets."""
-    usual, sample = data.external(), rows[:100]
-    if sample.dtype.kind not in "iuf" or not usual.any() or not 0 < sample.max() <= 2:
-        return
-    if (sample % 1).any() and np.median(sample.mean(axis=0)[usual > 0] / usual[usual > 0]) < 0.2:
-        warn(
-            "shocks were read as external assets, and leave most banks almost none. If they are "
-            "the shares that are lost, pass net.external_assets * (1 - shocks); for one such "
-            "scenario, use explain(net, shock=...)."
-        )
-
-
 class Batch(NamedTuple):
     """Consecutive scenarios, cleared in both states. Its arrays last until the next batch."""
 
     first: int  # the number of its first scenario
     external: Array
     weights: Array  # their mean over a run is 1
-    cleared: tuple[Problem, Problem]  # the least and the greatest state, from `solve_both`
+    cleared: tuple[Result, Result]  # the least and the greatest state, from `solve_both`
 
 
 class Job:
@@ -129,9 +119,14 @@ class Job:
         return Job, (self.data, self.shocks, self.plan)
 
     @cached_property
-    def _sampler(self) -> Sampler:
+    def law(self) -> Law:
+        """That of a built-in model."""
         start = self.data.external() if self.plan.start is None else self.plan.start
-        return Sampler(models.law_of(self.shocks, self.data, start))
+        return models.law_of(self.shocks, self.data, start)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.law)
 
     def _in_block(self, first: int) -> tuple[int, slice]:
         """For the chunk that starts at `first`: the length of its block, and its rows in that."""
@@ -164,6 +159,8 @@ class Job:
         given = scenario_rows(self.data, self.shocks(rng, count), "what shocks returns")
         if len(given) != count:
             raise InputError(f"shocks(rng, {count}) must return {count} rows; got {len(given)}")
+        if first == 0:
+            refuse_shares_as_assets(self.data, given, "the rows that shocks returns")
         return np.array(given)  # the callable may hand out the same buffer again
 
     def scenario(self, number: int, rows: Array | None) -> Array:
@@ -200,9 +197,7 @@ class Job:
             team.check()
             at = first - span.start
             external = self.draw(first, buffer[2]) if given is None else given[at : at + self.chunk]
-            assets = buffer[:2, : len(external)]
-            least = problem_of(self.data, "least", external, "shocks", first, assets[0])
-            least.team = team
-            greatest = solve_both(least, assets[1])
-            yield Batch(first, frozen(least.external), self.weights(first), (least, greatest))
+            least = problem_of(self.data, "least", external, "shocks", first)._replace(team=team)
+            cleared = solve_both(least, buffer[:2, : len(external)])
+            yield Batch(first, least.external, self.weights(first), cleared)
         self._spare.append(buffer)

@@ -9,7 +9,8 @@ from .._base.checks import as_floats
 from .._base.errors import InputError
 from .._base.types import STATES, Array
 from .._kernels.sampling.tally import DIRECT_LOSS, SUMS
-from .._model.network_data import NetworkData
+from .._model.network_data import NetworkData, with_shares_on_top
+from .._model.totals import bank_totals
 from .._shocks.models import ShockModel
 from .._solve.select import solve_one
 from .accumulate import units_of
@@ -56,6 +57,23 @@ def same_network(stored: Stored, data: NetworkData, job: Job | None, rows: Array
     if data.channels or not are_close(np.append(stored.size, stored.debts), np.append(*units)):
         return False
     return data.estimated if job is None else _replays(stored, job, rows)
+
+
+def counts_shares_twice(stored: Stored, data: NetworkData) -> bool:
+    """Whether `stored` was made from the same balance sheets, but with shares on top of them."""
+    if data.with_shares is None or same_network(stored, data, None, None):
+        return False
+    return same_network(stored, with_shares_on_top(data), None, None)
+
+
+def check_equation(stored: Stored, data: NetworkData) -> None:
+    """Refuse to clear `data` for a run whose figures came from another equation."""
+    if not stored.spares_collateral and bank_totals(data).spares_collateral.any():
+        raise InputError(
+            "the equation has changed since this run was made: collateral is now safe from default "
+            "costs. Its stored figures can be read, but it cannot be replayed, resumed or mixed "
+            "with new ones. Start a new run"
+        )
 
 
 def same_shocks(stored: Stored, job: Job, rows: Array | None) -> bool:
@@ -116,7 +134,14 @@ def check_same_run(
     if not callable(job.shocks) and not same_shocks(old, job, rows):
         refuse("shocks")
     if not same_network(old, job.data, job, rows):
+        if counts_shares_twice(old, job.data):
+            refuse(
+                "network. That run counted shares in banks on top of total assets, as finclear 0.2 "
+                "did. To finish it so, pass net.replace(external_assets=...) with the external "
+                "assets from before the shares were added"
+            )
         refuse("network")
+    check_equation(old, job.data)
     if not _same_amounts(old.plan.start, job.plan.start, old.size):
         refuse("around")
     if not _same_amounts(old.plan.threshold, job.plan.threshold, old.size):

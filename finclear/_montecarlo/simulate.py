@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from pathlib import Path
@@ -23,17 +24,20 @@ from .._network import Network, data_of
 from .._present.files import check_writable
 from .._present.progress import display, task
 from .._present.text import percent
-from .._shocks.models import ShockModel, law_of
+from .._shocks.models import ShockModel
 from .._shocks.strata import Strata, strata_for
 from . import store, workers
 from .accumulate import units_of
 from .cluster import ClusterLost, is_dask
 from .distribution import relative_error_of
+from .errors import OWN_SHOCKS
 from .fingerprint import network_digest, network_sketch
-from .job import MOST_SCENARIOS, Job, Shocks, own_scenarios, start_of, warn_of_shares
+from .job import MOST_SCENARIOS, Job, Shocks, own_scenarios, start_of
+from .pilot import causes_of, is_tail_slower
 from .plan import Plan
 from .resume_checks import check_same_run, check_stream
 from .simulation import Simulation
+from .stream import SimulatedBatch, batches_of
 from .tally import Tally
 from .tasks import Tallies
 
@@ -77,9 +81,23 @@ def _strata(data: NetworkData, shocks: Any, plan: Plan) -> tuple[Strata | None, 
         return None, [
             f"Fewer than {_FEWEST_STRATIFIED} scenarios were drawn, so sampling was plain."
         ]
-    law = law_of(shocks, data, data.external() if plan.start is None else plan.start)
-    strata = strata_for(law, batch_form(data).totals)
-    return strata, [] if strata else ["These shocks have no common factor, so sampling was plain."]
+    strata = strata_for(Job(data, shocks, plan).law, batch_form(data).totals)
+    if strata is None:
+        return None, ["These shocks have no common factor, so sampling was plain."]
+    if plan.may_stop and not is_tail_slower(Job(data, shocks, plan._replace(strata=strata))):
+        strata = strata._replace(focus=0.0)
+    return strata, []
+
+
+def _job_for(data: NetworkData, shocks: Any, plan: Plan, sampling: Any) -> tuple[Job, list[str]]:
+    """The job, and any note on its sampling. `shocks` is None for the rows of an array."""
+    is_stratified = one_of(sampling, "sampling", _SAMPLINGS) == "stratified"
+    strata, notes = _strata(data, shocks, plan) if is_stratified else (None, [])
+    return Job(data, shocks, plan._replace(strata=strata)), notes
+
+
+def _seed(seed: Any, rows: Array | None) -> int:
+    return whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
 
 
 def _lost(error: Exception, path: Path | None, stored: store.Stored) -> ConnectionError:
@@ -160,13 +178,15 @@ def simulate(
     relative_error : float, optional
         Run until, in both states, the standard errors of the mean shortfall and of the 99% expected
         shortfall are at most this share of them. The rows of an array are all cleared regardless.
+        Under a model, the errors allow for rare causes that the run has not met.
     sampling : {"plain", "stratified"}, optional
         Stratified sampling draws bad scenarios more often and gives them less weight, and so needs
         far fewer. It is the default with `relative_error`.
     around : per bank, or Scenario, optional
         A shock that comes first. The model acts on the external assets that it leaves.
     threshold : per bank, optional
-        The capital, in money, below which a bank is in breach after all losses.
+        The capital below which a bank is in breach after all losses: in money, or as text such as
+        ``"3%"`` of total assets or ``"rwa=6%"``.
     seed : int, optional
         By default a fresh one, which the result records.
     threads : int, optional
@@ -218,18 +238,16 @@ def simulate(
         sampling = "plain" if goal is None else "stratified"
     if rows is not None:
         rows = rows[:count] if rows.dtype.kind in "iuf" else as_floats(rows, "shocks", lambda _: "")
-        warn_of_shares(data, rows)
-    path = None if checkpoint is None else check_writable(checkpoint)
+    path = None if checkpoint is None else check_writable(checkpoint, inputs=dict(data.digests))
     resumed = store.load(path) if path and path.exists() else None
     if seed is None and resumed:
         seed = resumed.settings["seed"]
-    seed = whole((secrets.randbits(48) if rows is None else 0) if seed is None else seed, "seed")
+    seed = _seed(seed, rows)
     chunk = resumed.settings["chunk"] if resumed else Job.usual_chunk(data)
     line, start = threshold_of(data, threshold), start_of(data, shocks, around)
     plan = Plan(count, seed, chunk, start, line and line.amounts, may_stop=goal is not None)
-    is_stratified = one_of(sampling, "sampling", _SAMPLINGS) == "stratified"
-    strata, notes = _strata(data, shocks, plan) if is_stratified else (None, [])
-    job = Job(data, shocks if rows is None else None, plan._replace(strata=strata))
+    job, notes = _job_for(data, shocks if rows is None else None, plan, sampling)
+    strata, is_model = job.plan.strata, isinstance(shocks, ShockModel)
     settings = {
         "scenarios": count,
         "seed": seed,
@@ -241,7 +259,7 @@ def simulate(
         "most_scenarios": count,
         "around": None if around is None else in_words(data, around),
         "threshold": line and line.words,
-        "notes": notes,
+        "notes": notes if is_model else [*notes, OWN_SHOCKS],
     }
     if path and resumed:
         check_same_run(path, resumed, settings, job, rows)
@@ -255,6 +273,9 @@ def simulate(
     stored = store.Stored(
         settings, job.plan, tuple(net.labels), *units_of(data), tally, *fingerprints
     )
+    if is_model:
+        causes = resumed.causes if resumed else None
+        stored = stored._replace(causes=causes or causes_of(job, threads))
     if (done := tally.count("scenarios")) < job.scenarios:
         blocks = workers.tallies(job, rows, job.block_of(done), threads, executor)
         try:
@@ -273,3 +294,51 @@ def simulate(
 def _is_time_to_look(before: int, done: int) -> bool:
     """Whether to look at the error, now that a block has taken the run from `before` to `done`."""
     return int(math.log(before + 1, _GROWTH)) < int(math.log(done + 1, _GROWTH))
+
+
+def batches(
+    net: Network,
+    shocks: Shocks,
+    *,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    sampling: Literal["plain", "stratified"] = "plain",
+    around: Shock | None = None,
+    threads: int | None = None,
+) -> Iterator[SimulatedBatch]:
+    """Go through random scenarios a batch at a time, for a statistic of your own.
+
+    These are the batches that `Simulation.batches` would give, with no run before them. A state is
+    cleared only if it is read, and memory does not grow with the number of scenarios.
+
+    Parameters
+    ----------
+    net : Network
+    shocks, scenarios, seed, sampling, around, threads
+        As for `simulate`.
+
+    Returns
+    -------
+    iterator of SimulatedBatch
+
+    Raises
+    ------
+    InputError
+        For a bad argument, which the message names.
+
+    Examples
+    --------
+    >>> import finclear as fc
+    >>> net = fc.Network.from_edges([0], [1], [10], external_assets=[11, 0])
+    >>> found = fc.batches(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+    >>> print(sum(batch.weights @ batch.greatest.defaulted[:, 0] for batch in found).round(1))
+    0.2
+    """
+    data = data_of(net)
+    rows, start = own_scenarios(data, shocks), start_of(data, shocks, around)
+    if scenarios is None and rows is None:
+        raise InputError("scenarios is required, unless an array is given")
+    plan = Plan(_count(scenarios, rows, None), _seed(seed, rows), Job.usual_chunk(data), start)
+    job, _ = _job_for(data, shocks if rows is None else None, plan, sampling)
+    job.probe()  # so that a model which does not fit the network is refused at once
+    return batches_of(job, rows, thread_count(threads))

@@ -7,11 +7,12 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .._base.checks import one_of, whole
+from .._base.checks import LARGEST, one_number, one_of, whole
 from .._base.errors import InputError
 from .._base.types import STATES, Array, FileName, State
-from .._model.network_data import NetworkData
+from .._model.network_data import NetworkData, with_shares_on_top
 from .._network import Network, data_of
+from .._present.files import check_writable
 from .._present.tables import ShownAsTable
 from .._present.text import percent
 from .._shocks.stored import restore
@@ -20,9 +21,16 @@ from .._solve.result import Clearing
 from . import store
 from .distribution import distribution_of, relative_error_of
 from .job import Job, Shocks, own_scenarios
-from .resume_checks import check_stream, same_network, same_shocks
+from .marginal_capital import Question, marginal_capital
+from .resume_checks import (
+    check_equation,
+    check_stream,
+    counts_shares_twice,
+    same_network,
+    same_shocks,
+)
 from .statistics import Statistics, tail_of
-from .stream import SimulatedBatch, contributions, replayed
+from .stream import SimulatedBatch, batches_of, contributions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,8 +79,7 @@ class Simulation(ShownAsTable):
         self.notes: tuple[str, ...] = tuple(stored.settings["notes"])
         if not self.reached:
             self.notes += (_missed(goal, relative_error_of(stored), self.scenarios),)
-        differ = distribution_of(stored, "differ", 0)
-        self.probability_states_differ = differ.chance(differ.bins > 0)
+        self.probability_states_differ = distribution_of(stored, "differ", 0).chance(1)
         self.near_ties = count("near_ties")
         self.vector_share = count("swept") / (2 * self.scenarios)
 
@@ -168,6 +175,7 @@ class Simulation(ShownAsTable):
                 "to replay a loaded simulation, pass network= to Simulation.load, "
                 "and shocks= if they were an array or a callable"
             )
+        check_equation(self._stored, self._job.data)
         return self._job
 
     def batches(self) -> Iterator[SimulatedBatch]:
@@ -190,7 +198,7 @@ class Simulation(ShownAsTable):
         >>> sum(int((batch.least.recovery[:, 0] < 0.8).sum()) for batch in run.batches()) < 30
         True
         """
-        return replayed(self._replayable(), self._rows, self._threads)
+        return batches_of(self._replayable(), self._rows, self._threads)
 
     def tail_contributions(self, level: float, state: State) -> pd.DataFrame:
         """Split the expected shortfall among the banks. This goes through the scenarios again.
@@ -223,6 +231,44 @@ class Simulation(ShownAsTable):
         tail = tail_of(getattr(self, one_of(state, "state", STATES)), level)
         return contributions(self._replayable(), self._rows, state, tail, self._threads)
 
+    def marginal_capital(self, amount: float, state: State, level: float = 0.99) -> pd.DataFrame:
+        """Find what more capital for each bank would buy. This goes through the scenarios again.
+
+        Parameters
+        ----------
+        amount : float
+            In money. Each bank in turn has this much more in external assets, in every scenario.
+        state : {"least", "greatest"}
+        level : float
+            Of the expected shortfall.
+
+        Returns
+        -------
+        DataFrame
+            A row a bank: by how much the system's `mean_shortfall` and `expected_shortfall` fall
+            if that bank alone gets the `amount`. Columns in ``_error`` are standard errors.
+
+        Raises
+        ------
+        InputError
+            For a bad argument, or if the run was loaded without its network or its own shocks.
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> run.marginal_capital(0.5, "least")["expected_shortfall"].round(2).tolist()
+        [0.5, 0.0]
+        """
+        step = float(one_number(amount, "amount", low=-LARGEST).floats)
+        if step <= 0:
+            raise InputError(f"amount must be positive; got {amount!r}")
+        statistics = getattr(self, one_of(state, "state", STATES))
+        statistics.expected_shortfall(level)  # which checks `level`, and warns of a thin tail
+        question = Question(state, step, float(level), statistics.quantile(level))
+        return marginal_capital(self._replayable(), self._rows, question, self._threads)
+
     def save(self, path: FileName) -> None:
         """Write the results and their settings, but not the network, to one file.
 
@@ -242,6 +288,7 @@ class Simulation(ShownAsTable):
         >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
         >>> run.save("run.npz")
         """
+        check_writable(path, inputs=dict(self._job.data.digests) if self._job else ())
         store.save(path, self._stored)
 
     @classmethod
@@ -287,6 +334,8 @@ class Simulation(ShownAsTable):
         if network is None:
             return cls(stored, None, None)
         data = data_of(network)
+        if counts_shares_twice(stored, data):  # a replay must match the stored figures
+            data = with_shares_on_top(data)
         job, rows = _job_for(stored, data, shocks)
         if not same_network(stored, data, job, rows):
             raise InputError(f"network is not the one with which {path} was made")
@@ -324,5 +373,6 @@ def _job_for(
 def is_run_of(run: Simulation, net: Network) -> bool:
     """Whether `run` was made with `net`."""
     data = data_of(net)
+    check_equation(run._stored, data)
     shocks = run._rows if run._job is None or run._job.shocks is None else run._job.shocks
     return same_network(run._stored, data, *_job_for(run._stored, data, shocks))

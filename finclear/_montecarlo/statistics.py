@@ -104,7 +104,7 @@ class Statistics(ShownAsTable):
             return Estimate(least == 0)
         if counts.bins[-1] < least:
             warn_unseen(f"the event of {least:,} or more {what} was never seen", self._count)
-        return counts.chance(counts.bins >= least)
+        return counts.chance(least)
 
     def probability_of_breaches(self, at_least: int) -> Estimate:
         """Estimate the probability that this many banks end below their threshold, or more.
@@ -153,6 +153,28 @@ class Statistics(ShownAsTable):
         0.2
         """
         return self._at_least(self._defaults, at_least, "defaults")
+
+    def probability_of_shortfall(self, at_least: float) -> Estimate:
+        """Estimate the probability of this shortfall or more, to within `sketch_error` of it.
+
+        Parameters
+        ----------
+        at_least : float
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> run = fc.simulate(net, fc.LogNormal(volatility=0.1), scenarios=10_000, seed=1)
+        >>> round(run.least.probability_of_shortfall(1), 2)
+        0.01
+        """
+        amount = float(one_number(at_least, "at_least").floats)
+        return self._shortfall.chance(amount / self._stored.debts)
 
     @property
     def mean_shortfall(self) -> Estimate:
@@ -253,7 +275,9 @@ class Statistics(ShownAsTable):
         event = measure if is_chance else _EVENTS.get(measure, "default_probability")
         chance = self._stored.tally.banks[self._state, SUMS, MEASURES.index(event)] / count
         weight = strata.weight_at(chance)
-        # Pairs may all agree by luck. One that does not would lie about where the chance ends.
+        # By luck, the two scenarios of every stratum may agree on whether an event happened, which
+        # would give an error of zero. So the variance gets one more pair that disagrees, with the
+        # weight of the stratum in which the event stops being likely.
         error = stratified_error(squares, weight**2 * is_chance, count)
         rarer = np.minimum(total, np.maximum(count - total, 0)) if is_chance else total
         heavier = np.minimum(heavier_by(weight, strata.heaviest_weight), _MOST_HEAVIER)
@@ -272,7 +296,11 @@ class Statistics(ShownAsTable):
             error = widened_if_rare(mean_and_error(total, squares, count)[1], total, squares, count)
         unseen = chance_and_error(0, count)[1] * stored.heaviest_weight
         unit = 1 if is_chance else stored.size
-        return mean * unit, np.where(total == 0, unseen, error) * unit
+        error = np.where(total == 0, unseen, error)
+        if stored.causes:
+            more = stored.causes.variance_by_bank(self._state, MEASURES.index(measure), count)
+            error = np.sqrt(error**2 + more)
+        return mean * unit, error * unit
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
@@ -315,12 +343,6 @@ class Statistics(ShownAsTable):
             f"<Statistics: {self.mean_defaults:.4g} defaults and a shortfall of "
             f"{self.mean_shortfall:.6g} on average>"
         )
-
-
-def chance_of_shortfall(statistics: Statistics, at_least: float) -> Estimate:
-    """The chance of such a shortfall, to within the bins of the histogram."""
-    shortfall = statistics._shortfall
-    return shortfall.chance(shortfall.values * statistics._stored.debts >= at_least)
 
 
 class Tail(NamedTuple):

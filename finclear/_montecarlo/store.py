@@ -14,9 +14,10 @@ from .._shocks.stored import restore
 from .._shocks.strata import Strata
 from .older_formats import OLDER_SETTINGS, tally_of_format_1
 from .plan import Plan
+from .rare_causes import RareCauses
 from .tally import OUTCOMES, Tally
 
-FORMAT, VERSION = "finclear-simulation", 3
+FORMAT, VERSION = "finclear-simulation", 4
 _SETTINGS = {"scenarios", "seed", "chunk", "shocks", "network", "most_scenarios", *OLDER_SETTINGS}
 
 
@@ -32,6 +33,8 @@ class Stored(NamedTuple):
     sketch: Array  # of the network; empty in format 1
     probe: Array  # a sketch of a model's first scenarios; empty for other shocks, and in format 1
     numpy: str = np.__version__
+    causes: RareCauses | None = None  # for a built-in model, from format 4 on
+    spares_collateral: bool = True  # up to format 3, default costs fell on collateral too
 
     @property
     def heaviest_weight(self) -> float:
@@ -55,6 +58,7 @@ def save(path: Any, stored: Stored) -> None:
         "version": VERSION,
         "settings": stored.settings,
         "numpy": stored.numpy,
+        "spares_collateral": stored.spares_collateral,
     }
     text = json.dumps({**header, "labels": stored.labels, "debts": stored.debts}, default=str)
     with atomic(path) as file:
@@ -65,7 +69,8 @@ def save(path: Any, stored: Stored) -> None:
         plan = stored.plan
         optional = {"start": plan.start, "threshold": plan.threshold}
         arrays |= {name: values for name, values in optional.items() if values is not None}
-        arrays |= plan.strata._asdict() if plan.strata else {}
+        for part in (plan.strata, stored.causes):
+            arrays |= part._asdict() if part else {}
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
@@ -75,17 +80,22 @@ def _stored(header: dict[str, Any], arrays: Mapping[str, Array], tally: Tally) -
     if header["version"] < 3:
         settings = settings | OLDER_SETTINGS | {"most_scenarios": settings["scenarios"]}
     is_stratified = settings["sampling"] == "stratified"
+    strata = Strata(arrays["direction"], float(arrays["tilt"]), 0.0) if is_stratified else None
+    if strata and header["version"] >= 4:
+        strata = strata._replace(focus=float(arrays["focus"]))
     plan = Plan(
         settings["scenarios"],
         settings["seed"],
         settings["chunk"],
         start=None if settings["around"] is None else arrays["start"],
         threshold=None if settings["threshold"] is None else arrays["threshold"],
-        strata=Strata(arrays["direction"], float(arrays["tilt"])) if is_stratified else None,
+        strata=strata,
         may_stop=settings["relative_error"] is not None,
     )
     labels, debts, none = _label(header["labels"]), float(header["debts"]), np.empty(0)
     stored = Stored(settings, plan, labels, arrays["size"], debts, tally, none, none, "unknown")
+    spares = header["version"] >= 4 and bool(header["spares_collateral"])
+    stored = stored._replace(spares_collateral=spares)
     if header["version"] == 1:
         return stored
     return stored._replace(sketch=arrays["sketch"], probe=arrays["probe"], numpy=header["numpy"])
@@ -107,7 +117,14 @@ def _read_version_3(header: dict[str, Any], arrays: Mapping[str, Array]) -> Stor
     return _stored(header, arrays, Tally(**{name: arrays[name] for name in names}))
 
 
-_READERS = {1: _read_version_1, 2: _read_version_2, 3: _read_version_3}
+def _read_version_4(header: dict[str, Any], arrays: Mapping[str, Array]) -> Stored:
+    stored = _read_version_3(header, arrays)
+    if "pair_rates" not in arrays:
+        return stored
+    return stored._replace(causes=RareCauses(*(arrays[name] for name in RareCauses._fields)))
+
+
+_READERS = {1: _read_version_1, 2: _read_version_2, 3: _read_version_3, 4: _read_version_4}
 
 
 def _check_header(stored: Stored) -> None:
@@ -140,6 +157,7 @@ def _check(stored: Stored) -> Stored:
     wrong |= any(
         tally.histogram(name, state)[0].size == 0 for name in OUTCOMES[:2] for state in (0, 1)
     )
+    wrong |= stored.causes is not None and not stored.causes.fits(banks)
     if wrong or not stored.settings.keys() >= _SETTINGS:
         raise ValueError("its parts do not fit together")
     _check_header(stored)

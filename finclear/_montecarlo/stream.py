@@ -1,21 +1,22 @@
-"""A finished simulation's scenarios, cleared again a batch at a time."""
+"""A simulation's scenarios, cleared a batch at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._base.arrays import frozen, quotient
-from .._base.checks import as_floats
-from .._base.types import STATES, Array
+from .._base.lazy import lazy
+from .._base.types import Array
 from .._model.thresholds import Threshold
-from .._network import Network
+from .._network import Network, data_of
 from .._present.progress import track
 from .._present.tables import ShownAsTable, bank_index
-from .._solve.batch import solve_many
+from .._shocks.models import ShockModel
+from .._solve.batch import problem_of, solve_many
 from .._solve.result import Clearing, as_clearing, solution_of
 from .accumulate import units_of
 from .errors import mean_and_error, stratified_error, widened_if_rare
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _GROUPS = 4  # of bins: all that are well within the tail, and the three around its start
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class SimulatedBatch(ShownAsTable):
     """Consecutive scenarios of a `Simulation`.
 
@@ -38,16 +39,29 @@ class SimulatedBatch(ShownAsTable):
     first : int
         The number of the first.
     external_assets : ndarray, shape (n_scenarios, n_banks)
-    least, greatest : Clearing
     weights : ndarray, shape (n_scenarios,)
         The probability that each stands for. Over a whole run they add up to 1.
     """
 
     first: int
     external_assets: Array
-    least: Clearing
-    greatest: Clearing
-    weights: Array = field(default_factory=lambda: np.empty(0))
+    weights: Array
+    _network: Network
+    _threads: int | None
+
+    def _cleared(self, state: str) -> Clearing:
+        data, rows = data_of(self._network), self.external_assets
+        return as_clearing(self._network, solve_many(data, state, rows, self._threads))
+
+    @lazy
+    def least(self) -> Clearing:
+        """The least states. They are found when they are first read."""
+        return self._cleared("least")
+
+    @lazy
+    def greatest(self) -> Clearing:
+        """The greatest states. They are found when they are first read."""
+        return self._cleared("greatest")
 
     def __repr__(self) -> str:
         return (
@@ -56,7 +70,7 @@ class SimulatedBatch(ShownAsTable):
         )
 
     def _table(self) -> pd.DataFrame:
-        return totals_of(self, weighted=self.weights.size > 0)
+        return totals_of(self)
 
 
 def totals_of(
@@ -84,22 +98,21 @@ def totals_of(
 def scenarios_of(job: Job, rows: Array | None, name: str) -> Iterator[tuple[int, Array]]:
     """Each chunk's first number and its external assets. A bar shows if there is a display."""
     for first in track(range(0, job.scenarios, job.chunk), name):
-        given = (
-            job.draw(first) if rows is None else rows[first : min(first + job.chunk, job.scenarios)]
-        )
-        yield first, frozen(np.array(as_floats(given, "shocks", lambda _: "")))
+        if isinstance(job.shocks, ShockModel):
+            yield first, frozen(job.draw(first))
+            continue
+        given = job.draw(first) if rows is None else rows[: job.scenarios][first:][: job.chunk]
+        problem = problem_of(job.data, "least", np.array(given), "shocks", first)
+        problem.check()
+        yield first, problem.external
 
 
-def replayed(job: Job, rows: Array | None, threads: int | None) -> Iterator[SimulatedBatch]:
+def batches_of(job: Job, rows: Array | None, threads: int | None) -> Iterator[SimulatedBatch]:
     """Every scenario of `job`, in order."""
     net = Network(job.data)
     for first, external in scenarios_of(job, rows, "Replaying"):
-        least, greatest = (
-            as_clearing(net, solve_many(job.data, state, external, threads)) for state in STATES
-        )
-        yield SimulatedBatch(
-            first, external, least, greatest, frozen(job.weights(first) / job.scenarios)
-        )
+        weights = frozen(job.weights(first) / job.scenarios)
+        yield SimulatedBatch(first, external, weights, net, threads)
 
 
 class _TailSums:

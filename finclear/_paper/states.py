@@ -14,23 +14,21 @@ from .._base.banks import as_list
 from .._base.checks import checked, listing, one_number
 from .._base.errors import InputError
 from .._base.types import STATES, Label, PerBank
-from .._model.channels.fire_sales import Markets
-from .._model.channels.funding import FundingLosses
+from .._model.channels.base import Outcomes
 from .._model.network_data import refuse_channels
 from .._model.segment_form import segment_form
-from .._model.totals import income, owed_to
+from .._model.totals import income
 from .._network import Network, data_of
 from .._present.tables import ShownAsTable, record_table
 from .._solve.clear import clear
 from .._solve.phase import Phase
 from .._solve.result import Clearing, as_clearing, solution_of
 from .._solve.select import solve_one
-from .._solve.solvers.price_iteration import prices_behind
+from .._solve.solution import Solution
+from .outcomes import outcomes_behind
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CHECKED_CHANNELS = ("minimum_capital", "shareholdings", "fire_sales", "funding")
 
 
 def _phase(state: Any) -> Phase:
@@ -166,8 +164,10 @@ def uniqueness(net: Network, *, exact: bool = False) -> Uniqueness:
     least, greatest = (clear(net, state, exact=exact) for state in STATES)
     low, high = solution_of(least), solution_of(greatest)
     differs = high.paid - low.paid > low.totals.tol.accuracy * low.totals.debts
-    if low.data.channels:  # states can then differ where all debts are paid
-        differs |= high.assets - low.assets > low.totals.tol.accuracy * low.totals.size(high.assets)
+    if low.data.acting_channels:  # states can then differ where all debts are paid
+        differs |= high.assets - low.assets > low.totals.tol.accuracy * low.totals.scale(
+            high.assets
+        )
     apart = np.flatnonzero(differs)
     return Uniqueness(apart.size == 0, low.data.banks.named(apart), least, greatest)
 
@@ -231,18 +231,14 @@ def check_state(
     if (assets is None) == (payments is None):
         raise InputError("give either assets or payments")
     exact = bool(exact)
-    data = refuse_channels(data_of(net), "checks of a state", _CHECKED_CHANNELS)
+    data = data_of(net)
     form, claims = segment_form(data, exact), data.claims.listed
     external = data.external(exact=exact)
-    outcomes = {}
+    outcomes: Outcomes = {}
     if payments is None:
         given = data.banks.numbers(assets, "assets").get(exact)
         owners = np.arange(external.size)
-        if funding := data.channel(FundingLosses):
-            owed = owed_to(data, ~form.totals.covers(given), exact)
-            outcomes[funding.loss_column] = funding.losses(owed)
-        if data.channel(Markets):
-            outcomes["prices"], outcomes["sold"] = prices_behind(data, given, outcomes)
+        outcomes = outcomes_behind(data, form, given)
         marked = data.external_after(external, outcomes)
         cleared = expected = form.totals.after_costs(marked, income(data, form, given))
     elif others := [channel.keyword for channel in data.channels if channel.loss_column]:
@@ -255,14 +251,13 @@ def check_state(
         np.add.at(receipts, claims.creditors, given)
         cleared = form.totals.after_costs(external, receipts)
         expected = form.payments(form.totals.paid(cleared))
-    size = form.totals.size(cleared)[owners]
+    size = form.totals.scale(cleared)[owners]
     error = abs(given - expected) / np.where(size > 0, size, abs(given) + (given == 0))
     wrong = np.flatnonzero(error > form.tol.accuracy)
     if wrong.size == 0:
         residual = max(error, default=form.tol.zero)
-        state = Clearing(net, "between", cleared, np.zeros(cleared.size, bool), residual, external)
-        solution_of(state).outcomes = outcomes
-        return Verdict(True, (), None, state)
+        found = Solution(data, form, "between", cleared, None, residual, external, outcomes)
+        return Verdict(True, (), None, as_clearing(net, found))
     k = wrong[np.argmax(error[wrong])]
     bank = data.banks.labels[owners[k]]
     got = float(given[k])

@@ -302,7 +302,7 @@ def _best(untraded: Clearing, deal: _Deal) -> Trade:
 
     # Holding the buyer's payments fixed hides a cycle through it that the trade leaves dry. So
     # the least state decides. The buyer's assets never rise with the price.
-    size = form.totals.size(before.assets)[deal.buyer]
+    size = form.totals.scale(before.assets)[deal.buyer]
     enough = before.assets[deal.buyer] - 10 * form.tol.tie * size
 
     def loses(k: int) -> bool:

@@ -54,13 +54,16 @@ def to_priority_proportional(net: Network, *, exact: bool = False) -> Network:
     """
     data = refuse_channels(data_of(net), "equivalent ranks")
     form = segment_form(data, bool(exact))
+    if form.totals.spares_collateral.any():
+        raise InputError("no ranks are equivalent to collateral that is safe from default costs")
     segments, n = form.segments, net.n_banks
     counts = segments.span_stop - segments.span_start
     if counts.sum() > max(MOST_ENTRIES, segments.amount.size):
         raise InputError(f"net would get {counts.sum():,} claims; the limit is {MOST_ENTRIES:,}")
     piece = ranges_of(segments.span_start, counts)
     segment = np.repeat(np.arange(counts.size), counts)
-    order = np.argsort(form.claim[piece] % (form.claims + 1), kind="stable")  # outside debt last
+    outside_last = np.where(form.claim < 0, form.claims, form.claim)
+    order = np.argsort(outside_last[piece], kind="stable")
     piece, segment = piece[order], segment[order]
     even = segments.width / counts.astype(segments.width.dtype)
     amount = np.where(segments.link[segment] == PROPORTIONAL, segments.amount[piece], even[segment])

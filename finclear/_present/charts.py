@@ -6,36 +6,55 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from .text import without_direction_marks
 
 BLUE, RED, GREY = "#1f6fb2", "#c8501e", "#8a8f98"
+WIDEST_LABEL = 28  # digits
 _BASIS_POINT = 1e-4
+_OTHER_SCRIPTS = 0x400  # letters from here on may be as wide as they are high
 
 
-def short(label: Any, most: int = 30) -> str:
-    """A label that fits beside a chart."""
-    name = str(label)
-    return name if len(name) <= most else f"{name[: most - 1]}…"
+def width_of(text: str) -> float:
+    """At most how wide `text` is set, in widths of a digit. Asking the font would take too long."""
+
+    def of_letter(letter: str) -> float:
+        if letter in "mwMW@%" or ord(letter) >= _OTHER_SCRIPTS:
+            return 1.65
+        return 1.25 if letter.isupper() else 0.7 if letter in " .,'fijlrt" else 1.0
+
+    return sum(map(of_letter, text))
+
+
+def short(label: Any, most: float = WIDEST_LABEL) -> str:
+    """A label that is at `most` so wide. It loses its middle, as long names often begin alike."""
+    name = " ".join(without_direction_marks(str(label)).split())
+    kept, shown = min(len(name), 2 * int(most)), name
+    while width_of(shown) > most and kept > 2:
+        kept -= 1
+        shown = f"{name[: kept - kept // 3]}…{name[len(name) - kept // 3 :]}"
+    return shown
 
 
 def waterfall(ax: Axes, start: float, falls: Mapping[str, float]) -> None:
-    """A ratio, each of its `falls` in basis points, and the ratio that is left."""
+    """A ratio, each of its `falls` in basis points, and the ratio that is left, a row each."""
     drops = np.array(list(falls.values())) * _BASIS_POINT
-    levels = start - drops.cumsum()
-    names = ["Before", *(cause.capitalize().replace(" ", "\n", 1) for cause in falls), "After"]
-    colours = [BLUE, *[RED] * len(falls), BLUE]
-    heights, bottoms = np.r_[start, drops, levels[-1]], np.r_[0, levels, 0]
-    ax.bar(np.arange(len(names)), heights, 0.7, bottoms, color=colours, tick_label=names)
-    words = [
-        f"{round(-fall):+,} bp".replace("-", "−").replace("+0 ", "0 ") for fall in falls.values()
-    ]
-    tops = np.maximum(bottoms, bottoms + heights)
-    for place, text in enumerate([f"{start:.2%}", *words, f"{levels[-1]:.2%}"]):
-        ax.annotate(text, (place, tops[place]), (0, 3), textcoords="offset points", ha="center")
-    steps = np.arange(len(names) - 1)
-    ax.hlines(np.r_[start, levels], steps - 0.35, steps + 1.35, color=GREY, lw=0.6)
-    ax.set(ylabel="Capital ratio", ylim=(0, 1.12 * tops.max() or 1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    levels = np.r_[start, start - drops.cumsum()]
+    names = ["Before", *(cause.capitalize() for cause in falls), "After"]
+    colours, places = [BLUE, *[RED] * len(falls), BLUE], -np.arange(len(names))
+    widths, lefts = np.r_[start, drops, levels[-1]], np.r_[0, levels[1:], 0]
+    ax.barh(places, widths, 0.7, lefts, color=colours, tick_label=names)
+    points = np.round(levels / _BASIS_POINT)  # steps between rounded levels add up
+    steps = [f"{step:+,.0f} bp".replace("-", "−").replace("+0 ", "0 ") for step in np.diff(points)]
+    words = [f"{points[0] / 100:.2f}%", *steps, f"{points[-1] / 100:.2f}%"]
+    ends = np.maximum(lefts, lefts + widths)
+    for text, end, place in zip(words, ends, places, strict=True):
+        ax.annotate(text, (end, place), (4, 0), textcoords="offset points", va="center")
+    ax.vlines(levels, places[1:] - 0.35, places[:-1] + 0.35, color=GREY, lw=0.6)
+    ax.set(xlabel="Capital ratio", xlim=(0, 1.2 * ends.max() or 1))
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
 
 
 def named_points(ax: Axes, x: Any, y: Any, names: Mapping[int, Any]) -> None:
@@ -74,7 +93,7 @@ def arrows(
                 "facecolor": "#e8eef5" if across else "#f8ddc8",
                 "edgecolor": GREY,
             }
-            name = short(label, max(6, 52 // len(columns)))
+            name = short(label, max(5, 62 / len(columns) - 6))
             # An arrow can end at a box only if that is drawn first. A copy then covers the arrows
             # that pass behind it.
             look: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "bbox": style}

@@ -4,11 +4,11 @@ import errno
 import io
 import json
 import os
-import shutil
+import stat
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -21,11 +21,34 @@ TABLE_VERSION = 1  # of exported tables and of the JSON output
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 STREAM_SUFFIXES = (".csv", ".parquet")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_000
+_EXCEL_CHARACTERS = 32_767  # in one cell
+_EXCEL_WHOLE = 10**15  # Excel keeps 15 digits
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def check_writable(path: Any, suffixes: tuple[str, ...] = ()) -> Path:
-    """Refuse, before any work is done, a path that could not be written."""
+class Names(str):
+    """Several `names` as one text, for a cell."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, labels: Iterable[Any]) -> "Names":
+        """The `labels`, with commas between them."""
+        names = tuple(map(str, labels))
+        text = cls(", ".join(names))
+        text.names = names
+        return text
+
+
+def is_same_file(one: Any, other: Any) -> bool:
+    """Whether two paths lead to one file, which need not exist yet."""
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return bool(os.path.realpath(one) == os.path.realpath(other))
+
+
+def check_writable(path: Any, suffixes: tuple[str, ...] = (), inputs: Iterable[str] = ()) -> Path:
+    """Refuse, before any work is done, a path that could not be written, or is one of `inputs`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name; got {path!r}")
     path = Path(path)
@@ -33,6 +56,11 @@ def check_writable(path: Any, suffixes: tuple[str, ...] = ()) -> Path:
         raise InputError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
+    if any(is_same_file(path, other) for other in inputs):
+        raise InputError(f"cannot write {path}: it is one of the network's inputs")
+    # The mode is read as well, since an administrator has access to every file.
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise InputError(f"cannot write {path}: it is write-protected")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if not os.access(path.parent, os.W_OK):
@@ -53,18 +81,34 @@ def _replace(draft: Path, target: Path) -> None:
     draft.replace(target)
 
 
+def _open_like(draft: Path, target: Path) -> BinaryIO:
+    """Create `draft`, so that at no time can anyone read it who cannot read `target`."""
+    if not target.exists():
+        return draft.open("xb")
+    old = target.stat()
+    mode = stat.S_IMODE(old.st_mode)
+    file = open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode & 0o700))  # noqa: SIM115
+    if hasattr(os, "chown"):
+        for owner in (old.st_uid, -1):  # only an administrator can keep another user as the owner
+            with suppress(OSError):
+                os.chown(draft, owner, old.st_gid)
+        if draft.stat().st_gid != old.st_gid:  # then the group's rights would go to another group
+            mode &= ~stat.S_IRWXG
+    with suppress(OSError):  # some shared drives have no modes
+        draft.chmod(mode)
+    return file
+
+
 @contextmanager
 def atomic(path: Any) -> Iterator[BinaryIO]:
     """A file that replaces `path` only once it is complete and on disk."""
     target = check_writable(path).resolve()
     draft = target.with_name(f".finclear-{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        with _open_like(draft, target) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         _replace(draft, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
@@ -84,6 +128,38 @@ def _defused(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
+def _within_cells(tables: Mapping[str, "pd.DataFrame"]) -> dict[str, "pd.DataFrame"]:
+    """`tables`, with each list that is too long for a cell moved to a sheet of its own."""
+    import pandas as pd
+
+    found, moved = dict(tables), list[tuple[str, int, Any, str]]()
+    for name, table in tables.items():
+        found[name] = table = table.copy(deep=False)
+        for column in (k for k, kind in enumerate(table.dtypes) if kind.kind == "O"):
+            cells = table.iloc[:, column].tolist()
+            for row, cell in enumerate(cells):
+                if isinstance(cell, Names) and len(cell) > _EXCEL_CHARACTERS:
+                    moved += [(name, row + 2, table.columns[column], bank) for bank in cell.names]
+                    cells[row] = f"{len(cell.names):,} banks: see the sheet 'long lists'"
+            table.isetitem(column, pd.Series(cells, table.index, object))
+    if moved:
+        found["long lists"] = pd.DataFrame(moved, columns=["sheet", "row", "column", "bank"])
+    return found
+
+
+def _write_text_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    if len(text := str(value)) > _EXCEL_CHARACTERS:
+        raise InputError(
+            f"row {row + 1} of the sheet {sheet.name} has a text of {len(text):,} characters, and "
+            f"Excel keeps only {_EXCEL_CHARACTERS:,}; use .csv"
+        )
+    sheet.write_string(row, column, text, style)
+
+
+def _is_excel_number(value: Any) -> bool:
+    return abs(value) < _EXCEL_WHOLE if isinstance(value, int) else isinstance(value, float)
+
+
 def _write_excel(file: BinaryIO, tables: Mapping[str, "pd.DataFrame"]) -> None:
     import pandas as pd
     import xlsxwriter
@@ -91,18 +167,18 @@ def _write_excel(file: BinaryIO, tables: Mapping[str, "pd.DataFrame"]) -> None:
     with xlsxwriter.Workbook(file, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_custom_property("finclear_format_version", TABLE_VERSION)
         bold = book.add_format({"bold": True})
-        for name, table in tables.items():
+        for name, table in _within_cells(tables).items():
             if len(table) > _EXCEL_ROWS or table.shape[1] > _EXCEL_COLUMNS:
                 raise InputError(f"a table of shape {table.shape} is too large for Excel; use .csv")
             sheet = book.add_worksheet(name)
             for column, (header, values) in enumerate(table.items()):
-                sheet.write_string(0, column, str(header), bold)
+                _write_text_cell(sheet, 0, column, header, bold)
                 sheet.set_column(column, column, max(12, len(str(header)) + 2))
                 for row, value in enumerate(values.tolist(), 1):
-                    if isinstance(value, int | float) and value == value:
+                    if _is_excel_number(value) and value == value:
                         sheet.write(row, column, value)
                     elif isinstance(value, tuple) or not pd.isna(value):
-                        sheet.write_string(row, column, str(value))
+                        _write_text_cell(sheet, row, column, value)
             sheet.freeze_panes(1, 1)
 
 

@@ -1,7 +1,8 @@
 """Results as pandas tables, which is also how notebooks show them."""
 
+import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._base.version import __version__
@@ -37,10 +38,23 @@ def record_table(**values: Any) -> "pd.DataFrame":
     return pd.Series(values, dtype=object).to_frame("value")
 
 
+def numbered(names: Iterable[str]) -> list[str]:
+    """`names`, with a number after each one that has come before."""
+    found: dict[str, None] = {}
+    for name in names:
+        others = (f"{name} ({number})" for number in itertools.count(2))
+        found[next(new for new in itertools.chain([name], others) if new not in found)] = None
+    return list(found)
+
+
+def file_names(paths: Collection[str]) -> dict[str, str]:
+    """What outputs call each of `paths`. Folders are private, so equal names are numbered."""
+    return dict(zip(paths, numbered(map(os.path.basename, paths)), strict=True))
+
+
 def by_file_name(digests: Mapping[str, str]) -> dict[str, str]:
-    """`digests` without the folders of their paths, unless only those tell the files apart."""
-    names = {os.path.basename(path): digest for path, digest in digests.items()}
-    return names if len(names) == len(digests) else dict(digests)
+    """`digests`, by the names that outputs give their files."""
+    return {name: digests[path] for path, name in file_names(digests).items()}
 
 
 def provenance(settings: Mapping[str, Any], digests: Mapping[str, str]) -> "pd.DataFrame":

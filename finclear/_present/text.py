@@ -10,7 +10,26 @@ if TYPE_CHECKING:
 
 
 _SHARES = "recovery|probability|debt_rank|^ratio|claim_value|^sold|^share$|_of_capital"
-_INDICES = "^(contagion|vulnerability)_(index|credit|funding)"
+_INDICES = "^(contagion|vulnerability)_"
+_ABBREVIATIONS = {
+    "rwa": "risk-weighted assets",
+    "rwas": "risk-weighted assets",
+    "rea": "risk exposure amount",
+    "trea": "total risk exposure amount",
+    "cet1": "CET1 capital",
+    "lre": "leverage exposure",
+}
+
+
+def without_direction_marks(text: str) -> str:
+    """`text` without the invisible characters that would turn the figures after it round."""
+    return re.sub("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]", "", text)
+
+
+def header_in_words(text: str) -> str:
+    """`text` with the headers of columns in it written out, for a sentence."""
+    spaced = text.replace("_", " ")
+    return re.sub(r"\w+", lambda word: _ABBREVIATIONS.get(word[0].lower(), word[0]), spaced)
 
 
 def figure(value: Any) -> str:

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import gc
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,175 +13,43 @@ from typing import Any
 
 import numpy as np
 
-from .._base.banks import Banks, as_list
-from .._base.checks import LARGEST, one_number, one_of
+from .._base.banks import Banks
+from .._base.checks import LARGEST
 from .._base.errors import InputError
 from .._base.exact import Numbers, computed
 from .._base.fields import BANK_FIELDS
-from .._base.spelling import advice, argument
+from .._base.questions import is_anything_open
+from .._base.spelling import advice, flags
 from .._base.types import Array
 from .._model.channels import CHANNELS
 from .._model.claims import claim_list
-from .._model.forms import Claims, RankOneClaims
-from .._model.network_data import outside_rank_doubt, read_data, with_secured
-from .._model.totals import absorb_rounding, unshocked_trouble
+from .._model.forms import Claims
+from .._model.network_data import (
+    NetworkData,
+    check_outside_rank,
+    read_data,
+    with_secured,
+    with_shares_inside,
+)
+from .._model.totals import absorb_rounding, book_value, unshocked_trouble
 from .._reconstruct.estimate import METHODS, estimate
-from .checks import reconcile
+from . import interbank
+from .checks.identity import contradictions, refuse_contradictions
+from .checks.reconcile import check_claims
+from .external import External, external_amounts
 from .files import NetworkFiles
-from .reading import MISSING, NEGATIVE, Reading
+from .options import ESTIMATOR, refuse_unsuited, take_reading
+from .reading import Reading
 from .records import INTERBANK, ReadClaims, Sheets
-from .tables.claim_lists import ROLES
 from .tables.claims import read_pairs
 from .tables.forms import ALIASES, RATES
-from .tables.headers import name_columns
+from .tables.sheet_headers import naming
 from .tables.sources import Sources, read_keywords, read_table
+from .units import Unit
+from .words import header_key
 
-_ESTIMATOR = ("method", "prior", "known", "seed", "links_per_bank", "density", "rate")
-_CHOICES = {
-    "rows": ("debtors", "creditors"),
-    "decimal": (".", ","),
-    "balance": reconcile.POLICIES,
-    "missing": MISSING,
-    "negative": NEGATIVE,
-}
-
-
-def _reading(options: dict[str, Any]) -> Reading:
-    """Take the options of the readers out of `options`."""
-    for name, choices in _CHOICES.items():
-        if name in options:
-            one_of(options[name], name, choices)
-    named = options.pop("columns", {})
-    if not isinstance(named, Mapping):
-        raise InputError(f"columns must map roles to headers; got {named!r}")
-    for role in named:
-        one_of(role, "a column's role", [*ALIASES, *RATES, *ROLES])
-    names = ("decimal", "encoding", "missing", "negative", "keep_sums")
-    reading = Reading(named, **{name: options.pop(name) for name in names if name in options})
-    reading.sheets = {
-        name.removesuffix("sheet").rstrip("_") or "banks": sheet
-        for name, sheet in options.items()
-        if name.endswith("sheet")
-    }
-    reading.where = options.get("where", {})
-    if not isinstance(reading.where, Mapping):
-        raise InputError(f"where must map headers to values; got {reading.where!r}")
-    reading.without = list(dict.fromkeys(as_list(options.get("without", ()), "without")))
-    for name in reading.where:
-        reading.unused["where", name] = f"{argument('where')}: no table has a column {name!r}"
-    for bank in reading.without:
-        reading.unused["without", bank] = f"{argument('without')}: no table has a bank {bank!r}"
-    if "claims_unit" in options:
-        options["claims_unit"] = float(one_number(options["claims_unit"], "claims_unit").floats)
-        if options["claims_unit"] == 0:
-            raise InputError(f"{argument('claims_unit')} must be positive; got 0")
-    return reading
-
-
-def _refuse_idle(options: dict[str, Any], estimated: bool) -> None:
-    idle = ("rows", "claims_unit", "claims_sheet") if estimated else ("balance", *_ESTIMATOR)
-    for name in idle:
-        if name in options:
-            kind = "given" if estimated else "estimated"
-            raise InputError(f"{argument(name)} applies only when claims are {kind}")
-
-
-def _idle_options(
-    found: Sources, estimator: Mapping[str, Any], reading: Reading, pairs: bool
-) -> Iterator[tuple[str, str]]:
-    """Each option that these files gave no use, and why. `pairs` says if the estimator read any."""
-    method = estimator.get("method", METHODS[0])
-    if reading.encoding and not reading.read_text:
-        yield "encoding", "no file is text"
-    if reading.negative and not (found.claims or pairs):
-        yield "negative", "no claims are given"
-    if "seed" in estimator and method == METHODS[0]:
-        yield "seed", "maximum entropy is not random"
-    if "links_per_bank" in estimator and method != "sparse":
-        yield "links_per_bank", "it is for the sparse method"
-    for name in ("missing", "keep_sums", "decimal"):
-        if getattr(reading, name) and not (found.table or found.claims):
-            yield name, "no table is read"
-
-
-def _warn_of_idle(found: Sources, estimator: Mapping[str, Any], reading: Reading) -> None:
-    listed = found.claims and not found.claims.rows
-    pairs = any(isinstance(estimator.get(name), dict) for name in ("prior", "known"))
-    for name, reason in _idle_options(found, estimator, reading, pairs):
-        reading.warn(f"{argument(name)} was not used: {reason}.")
-    for role in reading.named:
-        if not ((listed or pairs) if role in ROLES else found.table):
-            reading.warn(f"The column named for {role} was not used: no table has that role.")
-
-
-def _estimated(
-    sheets: Sheets, balance: str | None, options: dict[str, Any], reading: Reading
-) -> tuple[Banks, dict[str, Numbers], Claims]:
-    if missing := [role for role in INTERBANK if role not in sheets.columns]:
-        raise InputError(
-            f"without claims, the balance sheets need {' and '.join(missing)} to estimate them "
-            f"from; give the claims, or name the columns with {name_columns()}"
-        )
-    for name in ("prior", "known"):
-        if isinstance(options.get(name), str | os.PathLike):
-            options[name] = read_pairs(options[name], name, sheets.banks, reading)
-    inside = reconcile.balanced(sheets, balance, reading)
-    banks = sheets.banks
-    if inside[INTERBANK[0]].floats.size > len(banks):
-        banks = Banks([*banks.labels, reconcile.REST_OF_WORLD])
-    claims, mixing = estimate(
-        banks, inside[INTERBANK[1]].floats, inside[INTERBANK[0]].floats, **options
-    )
-    method = options.get("method", METHODS[0]).replace("_", " ")
-    reading.note(f"The claims are estimated from the interbank totals (method: {method}).")
-    if mixing and mixing.mixed:
-        reading.note(str(mixing))
-    return banks, inside, claims
-
-
-def _tell_orientation(debts: ReadClaims, sheets: Sheets, reading: Reading) -> None:
-    other, verb = ("creditors", "owes") if debts.rows == "debtors" else ("debtors", "is owed by")
-    words = f"The rows of the matrix were taken to be {debts.rows}: each row {verb} each column."
-    if debts.guess:
-        remedy = advice(f"--rows {other}", "rows=")
-        words += f" {debts.guess.lstrip()}If they are {other}, give {remedy}."
-    # Reported totals would show a wrong guess; without them nothing does.
-    if debts.guess and not sheets.columns.keys() & set(INTERBANK):
-        reading.warn(words)
-    else:
-        reading.note(words)
-
-
-def _given(
-    found: Sources, debts: ReadClaims, unit: float | None, reading: Reading
-) -> tuple[dict[str, Numbers], Claims]:
-    if float(debts.amounts.max(initial=0)) * debts.scale > LARGEST:
-        raise InputError(f"the claims must be at most {LARGEST:g} in size")
-    if unit is not None:
-        reading.note(f"The claims were multiplied by {unit:g}.")
-    elif found.table and found.table.unit.conflicts(debts.unit):
-        raise InputError(
-            f"the balance sheets are in {found.table.unit} and the claims in {debts.unit}; give "
-            f"one unit of the claims, in the other, with {advice('--claims-unit', 'claims_unit=')}"
-        )
-    if debts.rows:
-        _tell_orientation(debts, found.sheets, reading)
-    inside = debts.sums(len(found.sheets.banks))
-    sums = {role: numbers.floats for role, numbers in inside.items()}
-    reconcile.compare_sums(found.sheets, sums, debts.rows, unit, reading)
-    ends = debts.debtors, debts.creditors
-    return inside, claim_list(found.sheets.banks, *ends, debts.numbers, debts.ranks)
-
-
-def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]:
-    """Per-bank options as mappings, which leave the added bank at their defaults."""
-    options = dict(options)
-    for name, field in BANK_FIELDS.items():
-        value = options.get(name)
-        if hasattr(value, "__len__") and not isinstance(value, str):
-            each = banks.each(value, name, field.default)
-            options[name] = dict(zip(banks.labels, each, strict=True))
-    return options
+_NO_CLAIMS = ReadClaims(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+_LIKE_INTERBANK = re.compile("interbank|banks$|institutions$|^lent$|^borrowed$")
 
 
 @contextmanager
@@ -197,38 +66,89 @@ def _collector_paused() -> Iterator[None]:
 
 def _sources(table: Any, claims: Any, options: dict[str, Any], reading: Reading) -> Sources:
     if table is None:
-        if "sheet" in options:
-            reading.warn("sheet was not used: no table of banks is read.")
-        found = read_keywords(claims, options, reading)
-    elif twice := [name for name in (*ALIASES, "labels") if name in options]:
+        return read_keywords(claims, options, reading)
+    if twice := [name for name in (*ALIASES, "labels") if name in options]:
         raise InputError(f"{twice[0]} comes from the table of banks; leave it out")
-    else:
-        with _collector_paused():
-            found = read_table(table, claims, options, reading)
-    has_totals = found.sheets.numbers.keys() & set(INTERBANK)
+    with _collector_paused():
+        return read_table(table, claims, options, reading)
+
+
+def _with_totals(found: Sources, options: Mapping[str, Any], reading: Reading) -> Sources:
+    """Balance sheets without claims, with both interbank totals; or else with no claims at all."""
+    sheets = interbank.with_implied_totals(found.sheets)
+    unread = list(found.table.unread().values()) if found.table else []
+    missing = [role for role in INTERBANK if role not in sheets.numbers]
     spreads = any(kind.loss_column and kind.keyword in options for kind in CHANNELS)
-    if found.claims is None and spreads and not has_totals:
+    may_have_totals = any(_LIKE_INTERBANK.search(header_key(title)) for title in unread)
+    if "interbank" in options:
+        sheets = interbank.with_assumed_totals(sheets, options["interbank"], reading)
+    elif len(missing) == 2 and spreads and not may_have_totals:
         reading.note("There are no claims and no interbank totals, so no bank owes another.")
-        none = np.zeros(0, np.int64)
-        return found._replace(claims=ReadClaims(none, none, np.zeros(0)))
-    return found
+        return found._replace(claims=_NO_CLAIMS)
+    elif missing:
+        sheets = interbank.ask_for_totals(sheets, flags(*naming(missing, unread)))
+    return found._replace(sheets=sheets)
 
 
-def _check_columns(sheets: Sheets, options: dict[str, Any]) -> None:
-    """Check each column, and put those of rates among the `options`."""
-    for role, values in sheets.columns.items():
-        sheets.banks.numbers(values, role, low=-LARGEST)
-        if role in RATES and options.setdefault(role, values) is not values:
-            raise InputError(f"{role} is given both as a column and as an option")
+def _take_columns(found: Sources, options: dict[str, Any]) -> None:
+    """Check the columns that give the balance sheets, and put the others among the `options`."""
+    sheets = found.sheets
+    for role in {*sheets.form, *INTERBANK} & sheets.numbers.keys():
+        sheets.banks.numbers(sheets.columns[role], role, low=-LARGEST)
+    fields = {role: sheets.columns[role] for role in RATES if role in sheets.numbers}
+    for name, values in (fields | (found.table.options() if found.table else {})).items():
+        if options.setdefault(name, values) is not values:
+            raise InputError(f"{name} is given both as a column and as an option")
 
 
-def _ranked(banks: Banks, claims: Claims, ranks: Any) -> Claims:
-    """`claims` with these `ranks`. Factors stay factors if there is only one."""
-    if isinstance(claims, RankOneClaims) and np.ndim(ranks) == 0:
-        rank = one_number(ranks, "ranks", low=-LARGEST)
-        return dataclasses.replace(claims, top_rank=float(rank.floats))
-    listed = claims.listed
-    return claim_list(banks, listed.debtors, listed.creditors, listed.amounts, ranks)
+def _estimated(
+    sheets: Sheets, options: dict[str, Any], reading: Reading
+) -> tuple[Banks, dict[str, Numbers], Claims]:
+    for name in ("prior", "known"):
+        if isinstance(options.get(name), str | os.PathLike):
+            options[name] = read_pairs(options[name], name, sheets.banks, reading)
+    inside = interbank.balanced(sheets, options.get("balance"), reading)
+    banks = sheets.banks
+    if inside[INTERBANK[0]].floats.size > len(banks):
+        banks = Banks([*banks.labels, interbank.REST_OF_WORLD])
+    if is_anything_open():  # the estimate would only be thrown away
+        return banks, inside, claim_list(banks, *_NO_CLAIMS[:3])
+    estimator = {name: options[name] for name in ESTIMATOR if name in options}
+    claims, mixing = estimate(
+        banks, inside[INTERBANK[1]].floats, inside[INTERBANK[0]].floats, **estimator
+    )
+    if claims.count:
+        method = options.get("method", METHODS[0]).replace("_", " ")
+        reading.note(f"The claims are estimated from the interbank totals (method: {method}).")
+    if mixing and mixing.mixed:
+        reading.note(str(mixing))
+    return banks, inside, claims
+
+
+def _given(
+    found: Sources, debts: ReadClaims, unit: float | None, reading: Reading
+) -> tuple[dict[str, Numbers], Claims]:
+    if float(debts.amounts.max(initial=0)) * debts.scale > LARGEST:
+        raise InputError(f"the claims must be at most {LARGEST:g} in size")
+    if unit is not None:
+        reading.note(f"The claims were multiplied by {unit:g}.")
+    if not check_claims(found.sheets, debts, found.rows, unit, reading):
+        debts = debts._replace(amounts=0 * debts.amounts, unrounded=None)  # for the later checks
+    elif unit is None:
+        reading.unit = reading.unit.or_else(debts.unit)
+    claims = claim_list(found.sheets.banks, *debts[:2], debts.numbers, debts.ranks)
+    return debts.sums(len(found.sheets.banks)), claims
+
+
+def _with_rest_of_world(options: dict[str, Any], banks: Banks) -> dict[str, Any]:
+    """Per-bank options as mappings, which leave the added bank at their defaults."""
+    options = dict(options)
+    for name, field in BANK_FIELDS.items():
+        value = options.get(name)
+        if hasattr(value, "__len__") and not isinstance(value, str):
+            each = banks.each(value, name, field.default)
+            options[name] = dict(zip(banks.labels, each, strict=True))
+    return options
 
 
 def _secured(claims: ReadClaims | None, options: Mapping[str, Any]) -> Any:
@@ -251,7 +171,7 @@ def _why_not_clearable(sheets: Sheets, reading: Reading) -> str:
         )
     return (
         "the balance sheets give only capital. Clearing also needs total_assets or "
-        f"external_assets; name that column with {name_columns()}"
+        f"external_assets; name that column with {advice('--column ROLE=HEADER', 'columns=')}"
     )
 
 
@@ -259,53 +179,92 @@ def _append(last: float, values: Array) -> Array:
     return np.append(values, last)
 
 
-def assemble(table: Any, claims: Any, given: Mapping[str, Any]) -> NetworkFiles:
-    """See `Network.from_balance_sheets`. `given` has the options that the user set."""
-    options = dict(given)
-    reading = _reading(options)
-    if claims is not None:
-        _refuse_idle(options, False)
-    found = _sources(table, claims, options, reading)
+def _network(
+    found: Sources, options: dict[str, Any], reading: Reading
+) -> tuple[NetworkData, External, dict[str, Numbers]]:
+    """The network without its channels; its external amounts; and its interbank totals."""
     sheets, estimated = found.sheets, found.claims is None
-    _refuse_idle(options, estimated)
-    _check_columns(sheets, options)
-
-    estimator = {name: options[name] for name in _ESTIMATOR if name in options}
     if found.claims is None:
-        banks, inside, debts = _estimated(sheets, options.get("balance"), estimator, reading)
+        banks, inside, claims = _estimated(sheets, options, reading)
     else:
         banks = sheets.banks
-        inside, debts = _given(found, found.claims, options.get("claims_unit"), reading)
-    _warn_of_idle(found, estimator, reading)
-
+        inside, claims = _given(found, found.claims, options.get("claims_unit"), reading)
     due, owed = (inside[role] for role in INTERBANK)
-    assets, outside = reconcile.external_amounts(sheets, inside, estimated, reading)
-    has_rest_of_world = len(banks) > len(sheets.banks)
-    if has_rest_of_world:  # it can always pay
+    external = external_amounts(sheets, inside, estimated, reading)
+    assets, outside, rest_of_world = external.assets, external.liabilities, None
+    fields = options
+    if len(banks) > len(sheets.banks):  # the rest of the world can always pay
         assets = computed(partial(_append, 2 * owed.floats[-1]), assets)
         outside = computed(partial(_append, 0), outside)
-        options = _with_rest_of_world(options, sheets.banks)
+        fields, rest_of_world = _with_rest_of_world(options, sheets.banks), len(banks) - 1
     if estimated:
-        outside = computed(partial(absorb_rounding, debts), outside, due, owed)
+        outside = computed(partial(absorb_rounding, claims), outside, due, owed)
     if "ranks" in options:
-        debts = _ranked(banks, debts, options["ranks"])
+        if found.claims is not None and found.claims.ranks is not None:
+            raise InputError("ranks is given both as a column and as an option")
+        claims = claims.with_ranks(banks, options["ranks"])
     data = dataclasses.replace(
         read_data(
-            banks, debts, options | {"external_assets": assets, "external_liabilities": outside}
+            banks, claims, fields | {"external_assets": assets, "external_liabilities": outside}
         ),
-        sources=tuple(Path(f).name for f in (table, claims) if isinstance(f, str | os.PathLike)),
-        rest_of_world=len(banks) - 1 if has_rest_of_world else None,
+        rest_of_world=options.get("rest_of_world", rest_of_world),
         estimated=estimated,
-        known=copy.deepcopy(estimator.get("known")),
+        known=copy.deepcopy(options.get("known")),
+        has_prior="prior" in options,
+        interbank_share=options.get("interbank"),
         why_not_clearable=_why_not_clearable(sheets, reading),
+        column=found.table.amounts if found.table else None,
     )
+    return with_secured(data, _secured(found.claims, options)), external, inside
 
-    files = NetworkFiles(with_secured(data, _secured(found.claims, options)), found.table, reading)
-    data = files.add_channels(given)
-    if data.pays_equity and "external_assets" not in sheets.form:
-        reading.note("The shares that a bank holds in others come on top of its total assets.")
-    doubts = [outside_rank_doubt(data), *unshocked_trouble(data, due.floats, owed.floats)]
-    for warning in filter(None, doubts):
+
+def _settle_shares(files: NetworkFiles, sheets: Sheets, totals: Mapping[str, Array]) -> None:
+    """Check the balance sheets, and say whether shares in banks are part of their assets.
+
+    They are if total assets or capital are given, unless the figures only add up with the shares
+    on top of external assets.
+    """
+    data, count = files.data, len(sheets.banks)
+    stakes = sum((book_value(data, channel)[:count] for channel in data.channels), np.zeros(count))
+    checked = sheets.numbers.keys() & {"total_assets", "capital"} - set(sheets.form)
+    found = contradictions(sheets, totals, 0 * stakes) if totals else []
+    if found and stakes.any() and not contradictions(sheets, totals, stakes):
+        return
+    refuse_contradictions(sheets, found, files.reading)
+    confirmed = checked - {each.role for each in found}
+    if confirmed or {"total_assets", "capital"} & set(sheets.form):
+        files.data = with_shares_inside(data)
+        if stakes.any():
+            files.reading.note("The shares that a bank holds in others are part of its assets.")
+
+
+def assemble(
+    table: Any, claims: Any, given: Mapping[str, Any], earlier: Reading | None = None
+) -> NetworkFiles:
+    """See `Network.from_balance_sheets`. `given` has the options that the user set.
+
+    Call it within `one_refusal`. A further date of one system is read in the unit of the `earlier`
+    reading, and an option needs a use in only one of them.
+    """
+    options = dict(given)
+    reading = take_reading(options)
+    reading.unit, reading.idle = (earlier.unit, earlier.idle) if earlier else (Unit(), reading.idle)
+    if claims is not None:
+        refuse_unsuited(options, estimated=False)
+    found = _sources(table, claims, options, reading)
+    if found.claims is None:
+        found = _with_totals(found, options, reading)
+    refuse_unsuited(options, estimated=found.claims is None)
+    _take_columns(found, options)
+    data, external, inside = _network(found, options, reading)
+    sources = tuple(Path(f).name for f in (table, claims) if isinstance(f, str | os.PathLike))
+    files = NetworkFiles(dataclasses.replace(data, sources=sources), found.table, reading)
+
+    files.add_channels(options, [kind for kind in CHANNELS if kind.pays_equity])
+    _settle_shares(files, found.sheets, external.totals)
+    files.add_channels(options, [kind for kind in CHANNELS if not kind.pays_equity])
+    if "external_rank" not in reading.settled:
+        check_outside_rank(files.data)
+    for warning in unshocked_trouble(files.data, *(inside[role].floats for role in INTERBANK)):
         reading.warn(warning)
-    files.record()
     return files

@@ -1,13 +1,15 @@
-"""The options of one reading of files, and what it had to assume."""
+"""The options of one reading of files, and what it has learned so far."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._base.errors import InputError
-from .._base.spelling import advice
+from .._base.questions import Question, ask
+from .._base.spelling import Setting, advice, flags
+from .units import Unit
+from .words import columns_called
 
-MISSING, NEGATIVE = ("drop", "zero"), ("drop", "reverse")
 _SHOWN = 8  # faults in one message
 
 
@@ -21,22 +23,44 @@ class Reading:
     missing: str | None = None
     negative: str | None = None
     keep_sums: bool = False
+    drop_own_claims: bool = False
+    items: tuple[str, str] | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
     without: Sequence[Any] = ()
+    ignore: Sequence[str] = ()
+    scale: Mapping[str, float] = field(default_factory=dict)
     sheets: Mapping[str, str] = field(default_factory=dict)  # by the argument that names the file
-    unused: dict[Any, str] = field(default_factory=dict)  # the error for each filter not yet met
+    # The parts of the model that no column needs to give: an option gives them, or the question
+    # does not depend on them.
+    settled: Collection[str] = ()
+
+    idle: dict[Any, Question] = field(default_factory=dict)  # for each option that had no use yet
+    unit: Unit = field(default_factory=Unit)  # of all amounts that were read
+    dates: dict[str, str] = field(default_factory=dict)  # of the rows that were read, by header
     notes: list[str] = field(default_factory=list)  # what was understood
-    warnings: list[str] = field(default_factory=list)  # what could change the answer
+    warnings: list[str] = field(default_factory=list)  # what is right, but may surprise
     digests: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file, by its path
-    read_text: bool = False  # some file was text, so `encoding` had a use
 
     def note(self, text: str) -> None:
         """Say what was understood."""
         self.notes += [] if text in self.notes else [text]
 
     def warn(self, text: str) -> None:
-        """Say what was guessed, adjusted or ignored."""
+        """Point out something that is as the input says, but may not be what was expected."""
         self.warnings += [] if text in self.warnings else [text]
+
+    def use(self, *option: Any) -> None:
+        """Record that an `option`, or one of its entries, has met something to apply to."""
+        self.idle.pop(option, None)
+
+    def ignored(self, titles: Sequence[Any]) -> set[int]:
+        """The columns among `titles` that the user has asked to ignore."""
+        found = set[int]()
+        for name in self.ignore:
+            if columns := columns_called(titles, name):
+                self.use("ignore", name)
+                found.update(columns)
+        return found
 
 
 class WrongNames(InputError):
@@ -51,9 +75,16 @@ class Incomplete(InputError):
         self.banks = banks
 
 
-def leave_out() -> str:
-    """How to leave a bank out."""
-    return advice("--without BANK", "without=")
+def leave_out(*banks: Any) -> str:
+    """How to leave out these `banks`, or any bank."""
+    if not 0 < len(banks) <= _SHOWN:
+        return advice("--without BANK", "without=")
+    return flags(*(("without", str(bank)) for bank in banks))
+
+
+def to_ignore(*titles: Any) -> list[Setting]:
+    """The settings that ignore the columns with these `titles`."""
+    return [("ignore", str(title)) for title in titles]
 
 
 class Faults:
@@ -69,8 +100,7 @@ class Faults:
         """Record a fault. Those with the same `remedy` are of one kind."""
         self._kinds.setdefault(remedy, []).append(text)
 
-    def check(self, kind: type[InputError] = InputError) -> None:
-        """Raise them as one error of this `kind`, if there are any."""
+    def _message(self) -> str:
         lines, count = [], sum(map(len, self._kinds.values()))
         for remedy, texts in self._kinds.items():
             most = max(2, _SHOWN // len(self._kinds))
@@ -78,6 +108,16 @@ class Faults:
             lines += [f"... and {len(texts) - most:,} more like these"] if texts[most:] else []
             lines += [remedy] if remedy else []
         if count == 1:
-            raise kind(". ".join(lines).replace("?. ", "? "))
-        if count:
-            raise kind("\n  ".join([f"{count:,} faults:", *lines]))
+            return ". ".join(lines).replace("?. ", "? ")
+        return "\n  ".join([f"{count:,} faults:", *lines])
+
+    def check(self, kind: type[InputError] = InputError, former: Sequence[Setting] = ()) -> None:
+        """Refuse the file if it has faults.
+
+        If an option can mend them all, they are one more question, and the caller goes on without
+        the entries concerned. Otherwise they are raised as an error of this `kind`.
+        """
+        if self and ("" in self._kinds or kind is not InputError):
+            raise kind(self._message())
+        if self:
+            ask(self._message(), *former)

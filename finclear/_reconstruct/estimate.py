@@ -16,9 +16,9 @@ from .._base.exact import Numbers
 from .._base.spelling import advice, argument
 from .._base.types import Array, Label, PerBank
 from .._kernels.jit.compiling import compiled_if_worthwhile
-from .._kernels.sampling.trees import Links, random_tree
+from .._kernels.sampling.trees import TreeLinks, random_tree
 from .._model.claims import ClaimList, claim_list
-from .._model.forms import Claims, RankOneClaims
+from .._model.forms import Claims
 from .._model.matrices import aligned_matrix, matrix_claims
 from .._present.text import in_full
 from . import gibbs
@@ -127,12 +127,12 @@ def _maximum_entropy(banks: Banks, debts: Array, claims: Array, prior: Any, know
     return matrix if fixed is None else matrix + fixed
 
 
-def _tree(debts: Array, claims: Array, rng: np.random.Generator, frugal: bool) -> Links:
+def _tree(debts: Array, claims: Array, rng: np.random.Generator, frugal: bool) -> TreeLinks:
     room = 5 * debts.size
-    links = Links(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+    links = TreeLinks(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
     steps = debts.size * (50 + 2 * debts.size)
     count = compiled_if_worthwhile(random_tree, steps, cost=4)(debts, claims, rng, frugal, links)
-    return Links(*(column[:count] for column in links))
+    return TreeLinks(*(column[:count] for column in links))
 
 
 def _sparse(debts: Array, claims: Array, method: str, seed: Any, links_per_bank: Any) -> ClaimList:
@@ -157,7 +157,7 @@ def _sparse_with_known(
     fixed, debts, claims = beyond_known(banks, debts, claims, known)
     matrix = np.zeros(fixed.shape)
     if debts.any():
-        matrix = _as_matrix(_sparse(debts, claims, "sparse", seed, links_per_bank), len(banks))
+        matrix = _sparse(debts, claims, "sparse", seed, links_per_bank).among(np.arange(len(banks)))
     closed = ~np.isnan(fixed) | np.eye(len(banks), dtype=bool)
     if not move_off(matrix, closed, np.random.default_rng(seed)):
         raise InputError("no network fits the totals within the claims that known leaves open")
@@ -166,15 +166,15 @@ def _sparse_with_known(
 
 def gibbs_sampler(
     banks: Banks, debts: Array, claims: Array, known: Any, density: Any, rate: Any, seed: Any
-) -> gibbs.Sampler:
+) -> gibbs.GibbsSampler:
     """A settled chain of networks with these totals. It starts from maximum entropy."""
     _check_bank_count(len(banks), gibbs.MOST_BANKS, "by gibbs")
-    start = _as_matrix(estimate(banks, debts, claims, known=known).claims, len(banks))
+    start = estimate(banks, debts, claims, known=known).claims.among(np.arange(len(banks)))
     fixed = (
         np.full(start.shape, np.nan) if known is None else _square(known, banks, "known", np.nan)
     )
     np.fill_diagonal(fixed, 0)
-    return gibbs.Sampler(start, fixed, density, rate, seed)
+    return gibbs.GibbsSampler(start, fixed, density, rate, seed)
 
 
 def as_claims(banks: Banks, matrix: Array) -> ClaimList:
@@ -201,6 +201,7 @@ def estimate(
     links_per_bank: int = 2,
     density: Any = None,
     rate: Any = None,
+    accept_unmixed: bool = False,
 ) -> Estimated:
     """Claims by which each bank owes its `debts` and is owed its `claims`."""
     one_of(method, "method", METHODS)
@@ -209,9 +210,11 @@ def estimate(
         if prior is not None:
             raise InputError("prior is for maximum entropy, not for method 'gibbs'")
         sampler = gibbs_sampler(banks, debts, claims, known, density, rate, seed)
-        return Estimated(as_claims(banks, sampler.draw()), sampler.mixing())
+        return Estimated(as_claims(banks, sampler.draw()), sampler.mixing(accept_unmixed))
     if density is not None or rate is not None:
         raise InputError(f"{argument('density')} and {argument('rate')} are for the method gibbs")
+    if accept_unmixed:
+        raise InputError(f"{argument('accept_unmixed')} is for the method gibbs")
     if not debts.any():
         return Estimated(claim_list(banks, np.zeros(0, np.int64), np.zeros(0, np.int64), []))
     debts, claims, plain = (
@@ -236,14 +239,6 @@ def estimate(
     return Estimated(_sparse(debts, claims, method, seed, links_per_bank))
 
 
-def _as_matrix(claims: Claims, count: int) -> Array:
-    if isinstance(claims, RankOneClaims):
-        return claims.among(np.arange(count))
-    matrix, listed = np.zeros((count, count)), claims.listed
-    matrix[listed.debtors, listed.creditors] = listed.amounts.floats
-    return matrix
-
-
 def estimate_claims(
     *,
     interbank_liabilities: PerBank,
@@ -256,6 +251,7 @@ def estimate_claims(
     labels: Iterable[Label] | None = None,
     density: float | None = None,
     rate: float | None = None,
+    accept_unmixed: bool = False,
 ) -> pd.DataFrame:
     """Estimate who owes whom from what each bank owes to, and is owed by, all the others.
 
@@ -280,17 +276,21 @@ def estimate_claims(
     density, rate : float, optional
         For ``"gibbs"``: each claim exists with the probability `density`, and its amount is
         exponential with `rate`, given the totals. By default the rate fits the observed total.
+    accept_unmixed : bool
+        For ``"gibbs"``: return the draw even if the chain has not mixed.
 
     Returns
     -------
     DataFrame
         Debtors in rows, creditors in columns. After ``"gibbs"``, ``attrs["mixing"]`` says how well
-        the chain mixed, and a warning says if it did not.
+        the chain mixed.
 
     Raises
     ------
     InputError
         If no network has these totals.
+    ConvergenceError
+        If the chain of ``"gibbs"`` has not mixed.
 
     References
     ----------
@@ -322,10 +322,11 @@ def estimate_claims(
         links_per_bank=links_per_bank,
         density=density,
         rate=rate,
+        accept_unmixed=accept_unmixed,
     )
     index, columns = (
         pd.Index(banks.labels, name=name, tupleize_cols=False) for name in ("debtor", "creditor")
     )
-    table = pd.DataFrame(_as_matrix(claims, len(banks)), index, columns, copy=False)
+    table = pd.DataFrame(claims.among(np.arange(len(banks))), index, columns, copy=False)
     table.attrs |= {"mixing": mixing._asdict()} if mixing else {}
     return table

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._base.checks import LARGEST, one_number, whole
-from .._base.errors import InputError, warn
-from .._base.spelling import argument
+from .._base.errors import ConvergenceError, InputError
+from .._base.spelling import argument, flags
 from .._base.types import Array
 from .._kernels.jit.compiling import compiled
 from .._kernels.sampling.gibbs import Chain, trace
@@ -118,7 +118,7 @@ def _checked_density(density: Any) -> float:
     return float(density)
 
 
-class Sampler:
+class GibbsSampler:
     """A chain that starts from the matrix `start`. Entries of `fixed` that are not NaN stay."""
 
     def __init__(self, start: Array, fixed: Array, density: Any, rate: Any, seed: Any) -> None:
@@ -190,8 +190,8 @@ class Sampler:
             np.where(self._matrix > self._least, self._matrix, 0) * self._unit + self._fixed
         )
 
-    def mixing(self) -> Mixing:
-        """Judged by the draws if there are enough, and otherwise by the pilot. It warns if poor."""
+    def mixing(self, accept_unmixed: bool) -> Mixing:
+        """Judged by the draws if there are enough, and otherwise by the pilot."""
         found = self._pilot
         if self._chain and len(self._seen) >= _FEWEST_DRAWS:
             worth = effective_draws(np.array(self._seen))
@@ -201,6 +201,9 @@ class Sampler:
                 found.steps,
                 found.mixed and 4 * worth >= len(self._seen),
             )
-        if not found.mixed:
-            warn(f"{found} The draws may not follow the law; a higher density mixes faster.")
+        if not (found.mixed or accept_unmixed):
+            raise ConvergenceError(
+                f"{found} The draws may not follow the law. A higher density mixes faster; to keep "
+                f"them as they are, give {flags(('accept-unmixed', True))}"
+            )
         return found

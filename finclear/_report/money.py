@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .tables import amounts
+from .tables import amounts, decimals_for, fixed, with_total
 
 _SCALES = ("", "thousand", "million", "billion", "trillion")
 _ABBREVIATED = {"mn": 2, "bn": 3}
@@ -25,6 +25,21 @@ class Money:
         """`tables.amounts` in this unit."""
         like = None if like is None else np.asarray(like, float) / self.divisor
         return amounts(np.asarray(list(values), float) / self.divisor, like)
+
+    def with_total(self, parts: Any, like: Any) -> list[str]:
+        """`tables.with_total` in this unit, with the decimals that suit `like`."""
+        decimals = decimals_for(np.asarray(like, float) / self.divisor)
+        return with_total(np.asarray(parts, float) / self.divisor, decimals)
+
+    def stated(self, amount: Any) -> str:
+        """A round amount, without zeros after its point."""
+        return f"{amount / self.divisor:,.6g}"
+
+    def each(self, values: Any) -> list[str]:
+        """A column of very unlike amounts. Small ones get the decimals that they need."""
+        scaled = np.asarray(list(values), float) / self.divisor
+        usual = decimals_for(scaled)
+        return [fixed(v, int(np.clip(decimals_for([v], 2), usual, usual + 6))) for v in scaled]
 
 
 def money_for(largest: float, unit: str | None) -> Money:

@@ -1,4 +1,4 @@
-"""The sections on what the scenario does. Each gives the template its values."""
+"""The sections on what the scenario does to banks, to groups of them, and to creditors."""
 
 from functools import partial
 from typing import Any
@@ -7,21 +7,26 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from .._base.types import BEST_FIRST, CASES, STATES, State
-from .._model.totals import effort_of
-from .._stress.attribution import attribute
-from .._supervision.paths import paths_of
+from .._base.arrays import quotient
+from .._base.types import BEST_FIRST, STATES
+from .._present.text import header_in_words
+from .._stress.explain import base_of
 from .._supervision.ratios import falls_by_cause
-from .pictures import bars, picture
-from .study import Study
-from .tables import SHOWN, Table, counts, decimals_for, decimals_of_error, fixed, percents
+from .pictures import bars
+from .study import Study, both_states
+from .tables import (
+    MOST_ROWS,
+    SHOWN,
+    Table,
+    counts,
+    percents,
+    small_percent,
+    steps_between,
+    with_the_rest,
+)
 
+_MOST_GROUPS = 30
 _CHART_BANKS = 12  # so many bars can be read on a phone
-# Shapley values must leave the report quick.
-_SHAPLEY_WORK = 2**24  # numbers read
-_FEWEST_ORDERS, _MOST_ORDERS, _MOST_ORDERS_WITH_SALES = 4, 400, 40
-_FEW_BANKS = 13  # with a loss; up to so many, all of their subsets are cleared
-
 _BREACHES = {
     "before": "before the shock",
     "shock": "by the shock",
@@ -31,138 +36,106 @@ _BREACHES = {
 _CAUSES = {"direct": "direct", "least only": "worst case only"}
 
 
+def _ladder(table: Table, levels: dict[str, Any], decimals: int) -> Table:
+    """Add a ratio, its change from each of its `levels` to the next, and the last level.
+
+    A change that is zero in every row is left out.
+    """
+    start, ratios = len(table.columns), 100 * np.column_stack(list(levels.values()))
+    steps, ends = steps_between(ratios, decimals) / 100, ratios.round(decimals) / 100
+    table.numbers("Ratio before", percents(ends[:, 0], decimals))
+    for name, changes in zip(list(levels)[1:], steps.T, strict=True):
+        if np.nan_to_num(changes).any():
+            table.numbers(name, percents(changes, decimals))
+    table.numbers("In the end", percents(ends[:, -1], decimals))
+    table.ladder = slice(start, len(table.columns))
+    return table
+
+
+def _at_best(table: Table, ratios: Any, decimals: int) -> Table:
+    """Add the best case's end to a `_ladder`, if that differs."""
+    cells = percents(ratios, decimals)
+    return table if cells == table.columns[-1][2] else table.numbers("In the best case", cells)
+
+
 def _bank_table(study: Study, banks: pd.DataFrame, *words: tuple[str, Any]) -> Table:
-    """The losses and capital ratios of `banks`, after some columns of `words`."""
+    """How the capital ratios of `banks` fall in the worst case, after some columns of `words`."""
     table = Table().text("Bank", banks.index)
     for header, cells in words:
         table.text(header, cells)
-    table.numbers("Loss", study.money(banks["loss"], like=study.banks["loss"]))
-    table.numbers("Ratio before", percents(banks["ratio"]))
-    table.numbers("After shock", percents(banks["ratio_after_shock"]))
-    return table.of("In the end", percents, banks, "ratio_after_contagion")
+    table.numbers("Share of all assets", [small_percent(share) for share in banks["share"]])
+    base = base_of(study.found)[study.found.banks.index.get_indexer(banks.index)]
+    end = banks["ratio_after_contagion_least"]
+    levels = {
+        "Before": banks["ratio"],
+        "Shock": banks["ratio_after_shock"],
+        "Contagion": end + quotient(banks["default_costs_least"].to_numpy(), base),
+        "Default costs": end,
+    }
+    return _at_best(_ladder(table, levels, 1), banks["ratio_after_contagion_greatest"], 1)
 
 
 def groups(study: Study) -> Table | None:
-    """The capital ratio of each group, the lowest in the end first, and then of the system."""
+    """How the ratio of each group falls in the worst case, the lowest first; then the system's."""
     ratios = study.found.ratios
     if len(ratios) == 1:
         return None
     ordered = ratios.iloc[1:].sort_values("ratio_after_contagion_least", kind="stable")
+    if len(ordered) > _MOST_GROUPS + 1:  # the ratios of several groups are weighted by their bases
+        shares = ordered.columns.drop(["banks", "base"])
+        ordered[shares] = ordered[shares].mul(ordered["base"], axis=0)
+        ordered = with_the_rest(ordered, _MOST_GROUPS, "groups")
+        ordered[shares] = ordered[shares].div(ordered["base"], axis=0)
     rows = pd.concat([ordered, ratios.iloc[:1].rename(str.capitalize)])
-    table = Table(total=True).text("Group", rows.index).numbers("Banks", counts(rows["banks"]))
-    table.numbers("Ratio before", percents(rows["ratio"], 2))
-    table.of("In the end", partial(percents, decimals=2), rows, "ratio_after_contagion")
-    falls = [
-        pd.DataFrame([falls_by_cause(row, state) for _, row in rows.iterrows()])
-        for state in BEST_FIRST
-    ]
-    for cause in falls[0]:
-        table.by_state(f"Fall from {cause} (bp)", counts, (case[cause] for case in falls))
-    return table
+    falls = pd.DataFrame([falls_by_cause(row, "least") for _, row in rows.iterrows()], rows.index)
+    levels = (
+        falls.cumsum(axis=1).div(-10_000).add(rows["ratio"], axis=0).rename(columns=str.capitalize)
+    )
+    table = Table().text("Group", rows.index).numbers("Banks", counts(rows["banks"]))
+    _ladder(table, {"Before": rows["ratio"], **dict(levels.items())}, 2)
+    return _at_best(table, rows["ratio_after_contagion_greatest"], 2)
 
 
 def _bearers(study: Study) -> Table:
-    """Who bears the total loss in the end."""
-    table, columns = Table(total=True), []
-    for state in BEST_FIRST:
-        total, outside = (
-            study.totals[f"total_loss_{state}"],
+    """Who bears the total loss in the end. Classes of debt come with the most junior first."""
+    classes, cases = study.found.classes.sort_values("rank", ascending=False, kind="stable"), []
+    for state, total in zip(BEST_FIRST, study.total_loss, strict=True):
+        outside, of_classes = (
             study.found.losses[state]["to", "outside creditors"],
+            classes[f"loss_{state}"],
         )
-        columns.append([total - outside, outside, total])
-    table.text("Borne by", ["Shareholders", "Outside creditors", "Total"])
-    return table.by_state("", study.money, columns, "Amount")
+        parts = [total - outside, *of_classes, max(outside - of_classes.sum(), 0)]
+        cases.append(study.money.with_total(parts, study.total_loss))
+    names = [header_in_words(str(name)) for name in classes.index]
+    others = "Other outside creditors" if names else "Outside creditors"
+    table = Table(total=True).text("Borne by", ["Shareholders", *names, others, "Total"])
+    return table.both("", cases[0], cases[1], alone="Amount")
 
 
 def casualties(study: Study) -> dict[str, Any]:
     """Who fails, who is in breach, and who comes closest."""
-    failed = study.banks[study.banks["default"] != "no"]
+    is_failed = study.banks["default"] != "no"
+    failed = study.banks[is_failed].head(MOST_ROWS)
     causes = [
         f"round {turn}" if cause == "contagion" else _CAUSES[cause]
         for cause, turn in zip(failed["default"], failed["round"], strict=True)
     ]
     failures = _bank_table(study, failed, ("Default", causes))
-    failures.of("Recovery", percents, failed, "recovery")
-
-    others = study.banks[study.banks["default"] == "no"]
-    others = others.sort_values(
-        [f"ratio_after_contagion_{state}" for state in STATES], kind="stable"
-    )
-    breaches = Table()
+    failures.numbers("Recovery", percents(failed["recovery_least"]))
+    others, breaches, below = study.banks[~is_failed], Table(), study.banks.iloc[:0]
+    by_ratio = [f"ratio_after_contagion_{state}" for state in STATES]
     if study.line:
-        below = others[others["breach"] != "no"]
-        others = others[others["breach"] == "no"]
-        breaches = _bank_table(study, below, ("In breach", below["breach"].map(_BREACHES)))
-
+        below, others = others[others["breach"] != "no"], others[others["breach"] == "no"]
+        shown = below.head(MOST_ROWS).sort_values(by_ratio, kind="stable")
+        breaches = _bank_table(study, shown, ("In breach", shown["breach"].map(_BREACHES)))
     rows = min(study.net.n_banks, _CHART_BANKS)
     return {
         "failures": failures,
+        "more_failures": is_failed.sum() - len(failed),
         "breaches": breaches,
-        "survivors": _bank_table(study, others.head(SHOWN)),
+        "more_breaches": max(len(below) - MOST_ROWS, 0),
+        "survivors": _bank_table(study, others.sort_values(by_ratio, kind="stable").head(SHOWN)),
         "chart": bars(partial(plots.capital, study.found, banks=rows), study.net.labels, rows),
         "bearers": _bearers(study),
-        "shortfall": study.money(study.totals[f"shortfall_{state}"] for state in BEST_FIRST),
-    }
-
-
-def _orders(study: Study) -> int | None:
-    """How many orders of the banks to sample; None for the exact Shapley values."""
-    if np.count_nonzero(study.banks["direct_loss"]) <= _FEW_BANKS:
-        return None
-    affordable = _SHAPLEY_WORK // (study.net.n_banks * effort_of(study.data))
-    most = _MOST_ORDERS_WITH_SALES if study.net.markets else _MOST_ORDERS
-    return int(np.clip(affordable, _FEWEST_ORDERS, most))
-
-
-def _contribution_table(top: pd.DataFrame, divisor: float) -> Table:
-    values, errors = top["contribution"] / divisor, top["standard_error"] / divisor
-    decimals = decimals_for(values)
-    if errors.any():
-        decimals = min(decimals, decimals_of_error(errors.max()))
-    table = Table().text("Bank", top.index)
-    table.numbers("Contribution", [fixed(value, decimals) for value in values])
-    if errors.round(decimals).any():
-        least = 10.0**-decimals
-        tiny = f"< {fixed(least, decimals)}"
-        cells = [fixed(error, decimals) if error >= least else tiny for error in errors]
-        table.numbers("Standard error", cells)
-    return table
-
-
-def _drivers(study: Study) -> dict[str, Any] | None:
-    """Whose losses cause the shortfall, if the scenario causes any."""
-    state: State = "greatest" if study.totals["shortfall_greatest"] else "least"
-    if not study.totals[f"shortfall_{state}"]:
-        return None
-    found = attribute(study.net, state, shock=study.shock, orders=_orders(study), seed=0)
-    top = found[found["contribution"] > 0].nlargest(SHOWN // 2, "contribution")
-    if top.empty:
-        return None
-    return {
-        "table": _contribution_table(top, study.money.divisor),
-        "case": CASES[state].lower(),
-        "sampled": top["standard_error"].any(),
-    }
-
-
-def contagion(study: Study) -> dict[str, Any]:
-    """Who sank whom, and whose losses cause the shortfall."""
-    found = study.found
-    paths = paths_of(found.banks, found.sources, "least", _CHART_BANKS)
-    tallest = max(map(len, paths.stages.values()), default=0)
-    draw = partial(plots.paths, found, "least", banks=_CHART_BANKS)
-    rows = found.sources.reset_index().query("state == 'least'").groupby("bank", sort=False).head(1)
-    causes = found.banks.filter(["default", "breach"]).isin(["contagion", "least only"]).any(axis=1)
-    rows = rows[rows["bank"].isin(found.banks.index[causes])].sort_values(
-        "share_of_capital", ascending=False
-    )
-    table = Table().text("Bank", rows["bank"])
-    table.text(
-        "Largest source of loss", ["" if source is None else source for source in rows["source"]]
-    )
-    table.text("Through", rows["channel"]).numbers("Loss", study.money(rows["loss"]))
-    return {
-        "chart": picture(draw, 1.2 + 0.24 * tallest, left=0.2) if paths.links else None,
-        "sources": table.numbers("Share of its capital", percents(rows["share_of_capital"])),
-        "drivers": _drivers(study),
+        "shortfall": study.money(both_states(study.totals, "shortfall")),
     }

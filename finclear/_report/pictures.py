@@ -3,13 +3,15 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from matplotlib import style
 from matplotlib.figure import Figure
 
-_WIDTH = 5.4  # inches
+from .._present.charts import WIDEST_LABEL, width_of
+
+_WIDTH, _DIGIT = 5.4, 0.072  # inches, of a chart and of a digit in a small label
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "finclear", "font.size": 9.5}
 
 
@@ -23,7 +25,7 @@ def picture(
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has the fonts
         canvas, file = Figure((_WIDTH, height)), io.StringIO()
-        canvas.subplots_adjust(left / _WIDTH, 0.5 / height, 1 - 0.25 / _WIDTH, 1 - top / height)
+        canvas.subplots_adjust(left / _WIDTH, 0.5 / height, 1 - 0.4 / _WIDTH, 1 - top / height)
         draw(ax=canvas.add_subplot())
         canvas.savefig(file, format="svg", dpi=100, metadata={"Date": None})
     # XML has no way to write most control characters.
@@ -31,7 +33,7 @@ def picture(
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode(errors='replace')).decode()}"
 
 
-def bars(draw: Callable[..., Any], labels: Sequence[Any], rows: int) -> str:
+def bars(draw: Callable[..., Any], labels: Iterable[Any], rows: int, top: float = 0.5) -> str:
     """A `picture` with room for a legend, and for `rows` of the `labels` down its side."""
-    longest = max((min(len(str(label)), 30) for label in labels), default=1)
-    return picture(draw, 0.85 + 0.19 * max(rows, 2), 0.25 + 0.066 * longest, 0.3)
+    widest = min(max((width_of(str(label)) for label in labels), default=1), WIDEST_LABEL)
+    return picture(draw, 0.55 + top + 0.19 * max(rows, 2), 0.2 + _DIGIT * widest, top)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._base.types import BEST_FIRST, CASES
+from .._base.types import BEST_FIRST, CASES, Array
 
 _DIGITS = 4  # of a column's largest amount
 SHOWN = 10  # rows of a table that has only the first of many
+MOST_ROWS = 40  # of any table, so that the page stays short. The workbook has all of them.
 
 
 def decimals_for(values: Any, digits: int = _DIGITS) -> int:
@@ -38,9 +40,33 @@ def percents(values: Any, decimals: int = 1) -> list[str]:
     return [fixed(100 * value, decimals) + "%" * math.isfinite(value) for value in values]
 
 
+def small_percent(share: float) -> str:
+    """One share, which may be too small to show."""
+    return "under 0.1%" if 0 < share < 0.0005 else percents([share])[0]
+
+
 def counts(values: Any) -> list[str]:
     """A column of whole numbers."""
     return [fixed(value, 0) for value in values]
+
+
+def steps_between(levels: Any, decimals: int) -> Array:
+    """The differences along the last axis of the rounded `levels`. So rounded, they add up."""
+    return np.diff(np.round(np.asarray(levels, float), decimals))
+
+
+def with_total(parts: Any, decimals: int) -> list[str]:
+    """A column of `parts` and then their sum, rounded so that it adds up."""
+    steps = steps_between(np.r_[0, np.cumsum(parts)], decimals)
+    return [fixed(value, decimals) for value in (*steps, steps.sum())]
+
+
+def with_the_rest(table: Any, shown: int, what: str) -> Any:
+    """The first rows of a table of amounts, and one for all the others."""
+    if len(table) <= shown + 1:
+        return table
+    rest = table.iloc[shown:].sum().to_frame(f"The other {len(table) - shown:,} {what}").T
+    return pd.concat([table.iloc[:shown], rest])
 
 
 def decimals_of_error(error: float) -> int:
@@ -63,7 +89,8 @@ class Table:
     """Columns of text. Those of numbers are set to the right."""
 
     columns: list[tuple[str, bool, Sequence[str]]] = field(default_factory=list)
-    total: bool = False  # the last row is a sum
+    total: bool = False  # the last row is the sum of the others
+    ladder: slice | None = None  # of these columns, the last is the sum of the others
 
     def text(self, header: str, cells: Iterable[Any]) -> "Table":
         """Add a column of words."""
@@ -80,7 +107,10 @@ class Table:
     ) -> "Table":
         """Add the best and the worst of `cases`, or one column, `alone`, if they read the same."""
         cells = show([value for case in cases for value in case])
-        left, right = cells[: len(cells) // 2], cells[len(cells) // 2 :]
+        return self.both(header, cells[: len(cells) // 2], cells[len(cells) // 2 :], alone)
+
+    def both(self, header: str, left: list[str], right: list[str], alone: str = "") -> "Table":
+        """The same, for cells that are text already."""
         if left == right:
             return self.numbers(alone or header, left)
         names = (f"{header}, {case.lower()}" if header else case for case in CASES.values())

@@ -50,7 +50,7 @@ class Law(NamedTuple):
     @property
     def size(self) -> Array:
         """The amount of each bank that is at risk."""
-        return np.asarray(np.maximum(self.start, self.exposures.sum(axis=0)))
+        return np.asarray(np.maximum(self.start, abs(self.exposures).sum(axis=0)))
 
     def linear(self) -> tuple[Array, Array]:
         """How external assets move with small normals, as shares of `size`.

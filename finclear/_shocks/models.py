@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,14 @@ from .._base.arrays import first_true
 from .._base.banks import Banks, is_labelled, is_pandas
 from .._base.checks import as_array, checked, one_number
 from .._base.errors import InputError
+from .._base.shares import read_rates
 from .._base.types import Array, PerBank
 from .._model.network_data import NetworkData
 from .correlation import loadings_of
 from .law import Law
 
 Parameters = dict[str, Any]  # those of a model, in bank order, as plain arrays
-MOST_VOLATILITY = 10  # a higher one is a percentage without its sign
+MOST_VOLATILITY = 10  # beyond it, nearly every draw leaves a bank with nothing
 
 
 def _check_early(values: Any, name: str, high: float) -> Any:
@@ -26,6 +28,14 @@ def _check_early(values: Any, name: str, high: float) -> Any:
         labels = Banks(values.keys(), name)
         return dict(zip(labels.labels, labels.numbers(values, name, high=high).floats, strict=True))
     return checked(values, name, high=high).floats
+
+
+def needs_correlation(between: str) -> str:
+    """Why a model with several sources of risk is refused if it does not say how they move."""
+    return (
+        f"needs the correlation between {between}, since it decides the chance of joint defaults. "
+        "Give it, as in correlation=0.5; or correlation=0 if they are independent"
+    )
 
 
 def _own_copy(table: Any, name: str) -> Any:
@@ -62,6 +72,10 @@ class ShockModel:
     def _law(self, data: NetworkData) -> Law:
         raise NotImplementedError
 
+    def _as_own_risk(self) -> Self:
+        """This model with no correlation between banks, unless it states one."""
+        return self
+
     def __repr__(self) -> str:
         shown = [
             f"{name[1:]}={value if np.ndim(value) == 0 and not is_labelled(value) else '...'}"
@@ -77,9 +91,10 @@ class LogNormal(ShockModel):
     Parameters
     ----------
     volatility : float, or one a bank
-        V, as a fraction.
+        V, as a fraction below 1, or as text such as ``"2%"`` or ``"150%"``.
     correlation : float, or array_like or DataFrame of shape (n_banks, n_banks)
         Of the standard normals Z. One number C means ``Z_i = sqrt(C) Z_0 + sqrt(1 - C) E_i``.
+        It has no default, since it decides the chance of joint defaults.
     loadings : array_like or DataFrame of shape (n_banks, n_factors), optional
         In place of `correlation`: each bank's weights on independent factors. What their squares
         leave of 1 is the bank's own noise.
@@ -99,19 +114,25 @@ class LogNormal(ShockModel):
     def __init__(
         self,
         *,
-        volatility: PerBank,
+        volatility: PerBank | str,
         correlation: ArrayLike | None = None,
         loadings: ArrayLike | None = None,
     ) -> None:
         if correlation is not None and loadings is not None:
             raise InputError("give correlation or loadings, not both")
-        self._volatility = _check_early(volatility, "volatility", MOST_VOLATILITY)
+        self._volatility = _check_early(
+            read_rates(volatility, "volatility"), "volatility", MOST_VOLATILITY
+        )
         self._correlation: Any = _own_copy(correlation, "correlation")
         self._loadings: Any = _own_copy(loadings, "loadings")
-        if loadings is None and np.ndim(self._correlation) == 0:
-            self._correlation = one_number(
-                0 if correlation is None else correlation, "correlation", high=1
-            ).floats
+        if correlation is not None and np.ndim(self._correlation) == 0:
+            self._correlation = one_number(correlation, "correlation", high=1).floats
+
+    def _as_own_risk(self) -> Self:
+        own = copy.copy(self)
+        if self._correlation is self._loadings is None:
+            own._correlation = np.zeros(())
+        return own
 
     def _parameters(self, data: NetworkData) -> Parameters:
         banks = data.banks
@@ -120,6 +141,10 @@ class LogNormal(ShockModel):
             found["loadings"] = _rows_by_bank(banks, self._loadings, "loadings", False)
             if (bank := first_true((found["loadings"] ** 2).sum(axis=1) > 1 + 1e-9)) is not None:
                 raise InputError(f"the squared loadings{banks.of(bank)} add up to more than 1")
+        elif self._correlation is None:
+            if np.count_nonzero((data.external() * found["volatility"])[data.real_banks]) > 1:
+                raise InputError(f"{type(self).__name__} {needs_correlation('banks')}")
+            found["correlation"] = np.zeros(())
         elif np.ndim(self._correlation) == 0:
             found["correlation"] = np.asarray(self._correlation)
         else:
@@ -167,14 +192,14 @@ class StudentT(LogNormal):
     Examples
     --------
     >>> import finclear as fc
-    >>> fc.StudentT(volatility=0.02, degrees_of_freedom=4)
-    StudentT(volatility=0.02, correlation=0.0, degrees_of_freedom=4.0)
+    >>> fc.StudentT(volatility=0.02, correlation=0.5, degrees_of_freedom=4)
+    StudentT(volatility=0.02, correlation=0.5, degrees_of_freedom=4.0)
     """
 
     def __init__(
         self,
         *,
-        volatility: PerBank,
+        volatility: PerBank | str,
         degrees_of_freedom: float,
         correlation: ArrayLike | None = None,
         loadings: ArrayLike | None = None,
@@ -220,6 +245,11 @@ class BankFailures(ShockModel):
         self._probability = _check_early(probability, "probability", 1)
         self._loss = _check_early(loss, "loss", 1)
         self._background = background
+
+    def _as_own_risk(self) -> Self:
+        own = copy.copy(self)
+        own._background = self._background and self._background._as_own_risk()
+        return own
 
     def _parameters(self, data: NetworkData) -> Parameters:
         found: Parameters = {

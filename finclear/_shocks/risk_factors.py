@@ -8,18 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import first_true
-from .._base.banks import is_labelled, is_pandas
-from .._base.checks import as_array, checked, listing, one_number
+from .._base.banks import by_class, is_labelled, is_pandas
+from .._base.checks import LARGEST, as_array, checked, listing, one_number
 from .._base.errors import InputError
+from .._base.shares import read_rates
+from .._base.spelling import flags
 from .._base.types import Array, Label, PerBank
 from .._kernels.core.equations import FLOATS
 from .._model.network_data import NetworkData
-from .._model.scenario import by_class
 from .._present.text import in_full
 from .correlation import loadings_of
 from .law import Law
-from .models import MOST_VOLATILITY, Parameters, ShockModel, background_law, describe
+from .models import (
+    MOST_VOLATILITY,
+    Parameters,
+    ShockModel,
+    background_law,
+    describe,
+    needs_correlation,
+)
+
+_MOST_NAMED = 200  # banks in a refusal
 
 
 def _order(classes: list[Label], given: Any, name: str) -> list[int]:
@@ -80,13 +89,15 @@ class RiskFactors(ShockModel):
     ----------
     exposures : DataFrame or array_like of shape (n_banks, n_classes)
         In money, and part of external assets. Or a mapping from each class to its amounts, per
-        bank.
+        bank. A negative amount is a short position.
     volatility : float, or one a class
-        V, as a fraction.
+        V, as a fraction below 1, or as text such as ``"2%"`` or ``"150%"``.
     correlation : float, or array_like or DataFrame of shape (n_classes, n_classes)
-        Of Z: one number for all pairs, or a matrix.
+        Of Z: one number for all pairs, or a matrix. It must be given if there are several classes.
     background : LogNormal, StudentT or BankFailures, optional
-        The risk that is a bank's own. It is applied first.
+        The risk that is a bank's own. It is applied first, and needs no correlation.
+    off_balance_sheet : bool
+        Let a bank's exposures exceed its external assets, as guarantees and derivatives can.
 
     Raises
     ------
@@ -106,21 +117,25 @@ class RiskFactors(ShockModel):
         exposures: ArrayLike | Mapping[Any, PerBank],
         *,
         volatility: ArrayLike | Mapping[Any, float],
-        correlation: ArrayLike = 0,
+        correlation: ArrayLike | None = None,
         background: ShockModel | None = None,
+        off_balance_sheet: bool = False,
     ) -> None:
         is_model = isinstance(background, ShockModel) and not isinstance(background, RiskFactors)
         if not (background is None or is_model):
             raise InputError(
                 f"background must be a LogNormal, a StudentT or BankFailures; got {background!r}"
             )
+        self._off_balance_sheet = bool(off_balance_sheet)
         self._exposures = by_class(exposures, "exposures")
         classes = list(self._exposures)
         if not classes:
             raise InputError("exposures has no class")
-        self._volatility = _volatilities(classes, volatility)
-        self._correlation = _correlation(classes, correlation)
-        self._background = background
+        self._volatility = _volatilities(classes, read_rates(volatility, "volatility"))
+        if correlation is None and np.count_nonzero(self._volatility) > 1:
+            raise InputError(f"RiskFactors {needs_correlation('its classes')}")
+        self._correlation = _correlation(classes, 0 if correlation is None else correlation)
+        self._background = background and background._as_own_risk()
         matrix = self._correlation
         if matrix.ndim == 0:
             matrix = np.where(np.eye(len(classes)), 1, matrix)
@@ -130,15 +145,23 @@ class RiskFactors(ShockModel):
         """The checked exposures, with a row a class."""
         held = np.array(
             [
-                data.per_real_bank(amounts, f"the exposure to {name!r}", 0)
+                data.per_real_bank(amounts, f"the exposure to {name!r}", 0, low=-LARGEST)
                 for name, amounts in self._exposures.items()
             ]
         )
         total, external = held.sum(axis=0), data.external()
-        if (bank := first_true(total > external * (1 + FLOATS.tie))) is not None:
+        over = np.flatnonzero(total > external * (1 + FLOATS.tie))
+        if over.size and not self._off_balance_sheet:
+            each = [
+                f"{data.banks.labels[bank]!r} ({in_full(total[bank])} against "
+                f"{in_full(external[bank])})"
+                for bank in over[:_MOST_NAMED]
+            ]
+            rest = f", and {over.size - len(each):,} more" if over.size > len(each) else ""
             raise InputError(
-                f"the exposures{data.banks.of(bank)}, {in_full(total[bank])}, exceed its external "
-                f"assets, {in_full(external[bank])}; are both in one unit?"
+                f"the exposures exceed the external assets of {over.size:,} of {total.size:,} "
+                f"banks: {', '.join(each)}{rest}. Check that both are in one unit. If they "
+                f"include guarantees or derivatives, give {flags(('off-balance-sheet', True))}"
             )
         return held
 
@@ -149,6 +172,8 @@ class RiskFactors(ShockModel):
             "volatility": self._volatility,
             "correlation": self._correlation,
         }
+        if self._off_balance_sheet:
+            found["off_balance_sheet"] = np.array(True)
         if self._background:
             found["background"] = describe(self._background, data)
         return found

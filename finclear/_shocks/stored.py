@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._base.shares import as_rate
 from .models import BankFailures, LogNormal, ShockModel, StudentT
 from .risk_factors import RiskFactors
 
@@ -14,4 +15,8 @@ def restore(description: dict[str, Any]) -> ShockModel | None:
     kind = _MODELS.get(options.pop("model"))
     if "background" in options:
         options["background"] = restore(options["background"])
+    if isinstance(rates := options.get("volatility"), list):
+        options["volatility"] = list(map(as_rate, rates))
+    elif rates is not None:
+        options["volatility"] = as_rate(rates)
     return None if kind is None else kind(**options)

@@ -25,10 +25,14 @@ _LEAST_SPREAD = 0.3
 _FAR = 30.0  # standard deviations; a default that is further off gives no hint of the direction
 # Strata are equally likely under a normal whose mean falls, and whose spread rises, by these
 # multiples of the tilt. They are a compromise between the mean, the tail and single banks. The
-# wider spread keeps every weight below seven times the mean one.
+# wider spread keeps the largest weight small.
 _SHIFT, _WIDENING = 1.8, 0.4
 # Heavy tails and failures bring banks down in good strata too, so those must not get so few draws.
 _WITH_JUMPS = 0.6
+# For the expected shortfall, a share of the strata follow a narrow normal around `_STRESS`. This
+# share about halves its variance, and raises that of the mean by about half. It is reached at the
+# tilt `_FULL_FOCUS`.
+_FOCUS, _FOCUS_SPREAD, _FULL_FOCUS = 0.45, 0.45, 0.65
 _SMOOTH = 1024  # scenarios; the weights of any larger sample follow the same curve
 
 
@@ -37,19 +41,20 @@ class Strata(NamedTuple):
 
     direction: Array  # a unit vector of a `Law`'s normals; harm lies on its negative side
     tilt: float  # from 0, for equal strata, to 1
+    focus: float  # the share of the strata that are set aside for the worst 1% of scenarios
 
     def slices(self, count: int, rows: slice) -> Slices:
         """Some `rows` of a complete sample of `count` scenarios."""
-        low, width, _ = _sample(self.tilt, count)
+        low, width, _ = _sample(self.tilt, self.focus, count)
         return Slices(self.direction, low[rows], width[rows])
 
     def weights(self, count: int) -> Array:
         """The weights of a complete sample of `count` scenarios. Their mean is 1."""
-        return _sample(self.tilt, count)[2]
+        return _sample(self.tilt, self.focus, count)[2]
 
     def weight_at(self, chance: Array) -> Array:
         """The weight of a scenario at a level below which this `chance` lies."""
-        low, _, weights = _sample(self.tilt, _SMOOTH)
+        low, _, weights = _sample(self.tilt, self.focus, _SMOOTH)
         return np.asarray(np.interp(chance, low, weights))
 
     @property
@@ -58,15 +63,27 @@ class Strata(NamedTuple):
         return float(self.weights(_SMOOTH).max())
 
 
-@functools.lru_cache(8)
-def _sample(tilt: float, count: int) -> tuple[Array, Array, Array]:
+def _levels(tilt: float, focus: float, shares: Array) -> Array:
+    """The levels below which these `shares` of the strata lie."""
+    shift, spread = _SHIFT * tilt, 1 + _WIDENING * tilt
+    if focus == 0:
+        return np.asarray(spread * special.ndtri(shares) - shift)
+    grid = np.linspace(-9, 6, 3001)
+    broad, narrow = special.ndtr([(grid + shift) / spread, (grid - _STRESS) / _FOCUS_SPREAD])
+    levels = np.interp(shares, (1 - focus) * broad + focus * narrow, grid)
+    return np.asarray(np.r_[-np.inf, levels[1:-1], np.inf])
+
+
+@functools.lru_cache(16)
+def _sample(tilt: float, focus: float, count: int) -> tuple[Array, Array, Array]:
     """Each scenario's range of chances, by its low end and its width; and each one's weight.
 
     A stratum has two scenarios, whose difference shows its variance. If `count` is odd, the last
     stratum has one.
     """
-    even = np.minimum(np.arange(0, count + 2, 2), count) / count
-    edges = special.ndtr((1 + _WIDENING * tilt) * special.ndtri(even) - _SHIFT * tilt)
+    edges = special.ndtr(
+        _levels(tilt, focus, np.minimum(np.arange(0, count + 2, 2), count) / count)
+    )
     low, width = edges[:-1].repeat(2)[:count], np.diff(edges).repeat(2)[:count]
     members = np.where(np.arange(count) < count - count % 2, 2, 1)
     return frozen(low), frozen(width), frozen(count * width / members)
@@ -108,4 +125,5 @@ def strata_for(law: Law, totals: BankTotals) -> Strata | None:
     explained = quotient(along**2, spread**2 + of_failures)[moves].sum()
     tilt = np.sqrt(np.clip((explained - 1) / max(moves.sum() - 1, 1), 0, 1))
     has_jumps = law.freedom < np.inf or of_failures.any()
-    return Strata(vector, float(tilt * (_WITH_JUMPS if has_jumps else 1)))
+    tilt *= _WITH_JUMPS if has_jumps else 1
+    return Strata(vector, float(tilt), float(_FOCUS * min(tilt / _FULL_FOCUS, 1)))

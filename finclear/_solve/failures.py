@@ -5,13 +5,11 @@ import numpy as np
 from .._base.arrays import ranges_of
 from .._base.types import Array
 from .._kernels.core.equations import FLOATS
-from .._kernels.jit.compiling import compiled_if_worthwhile
-from .._kernels.work_list.failures import Groups, Harm, fail_groups
-from .._kernels.work_list.scenarios import FROM_BELOW, LAST_CHANCE
+from .._kernels.work_list.failures import Groups, Harm
 from .batch import solve_many
+from .select import are_failures_local, solve_one
 from .solution import Solution
-from .solvers.work_list import WorkList
-from .solvers.work_list_setup import SECONDS_TO_COMPILE, STEPS_A_BANK, list_setup, options_for
+from .solvers.work_list_failures import fail_locally
 
 _AT_A_TIME = 2**18  # amounts in a batch of whole scenarios
 
@@ -25,20 +23,10 @@ def membership(groups: Groups, chosen: Array, banks: int) -> Array:
     return rows
 
 
-def is_local(base: Solution) -> bool:
-    """Whether the work list can go on from `base`.
-
-    A least state with default costs must be climbed to afresh, and prices reach every bank.
-    """
-    if not WorkList.channels.issuperset(channel.keyword for channel in base.data.channels):
-        return False
-    return not options_for(base.state, list_setup(base.data).has_costs) & FROM_BELOW
-
-
 def _without_rounding(added: Array, base: Solution) -> Array:
     """The sum of each row of `added` shortfalls, or zero if it is within their accuracy."""
     total = added.sum(axis=1)
-    accuracy = FLOATS.accuracy * base.totals.size(base.assets)
+    accuracy = FLOATS.accuracy * base.totals.scale(base.assets)
     return np.where((total < 0) & (added >= -accuracy).all(axis=1), 0, total)
 
 
@@ -56,25 +44,32 @@ def _by_whole_scenarios(base: Solution, groups: Groups, chosen: Array, harm: Har
 def _by_work_list(base: Solution, groups: Groups) -> Harm:
     count = groups.start.size - 1
     harm = Harm(*(np.zeros(count, kind) for kind in (np.int64, float, float, bool, bool)))
-    if is_local(base):
-        setup = list_setup(base.data)
-        steps = setup.steps + 10 * STEPS_A_BANK * count
-        run = compiled_if_worthwhile(fail_groups, steps, False, SECONDS_TO_COMPILE)
-        options = options_for(base.state, setup.has_costs) + LAST_CHANCE
-        run(*setup.network, options, np.array(base.external), setup.form.totals.debts, groups, harm)
+    if are_failures_local(base) and not fail_locally(base, groups, harm):
+        # The work list cannot prove the base, as where money leaks slowly out of some cycle.
+        precise = solve_one(base.data, base.state, base.external, precise=True)
+        fail_locally(base, groups, harm, precise.assets)
     return harm
 
 
+def _are_one(bases: list[Solution]) -> bool:
+    """Whether the work list proves that the states stay equal, whichever banks fail."""
+    is_equal = np.array_equal(bases[0].assets, bases[1].assets)
+    return is_equal and all(map(are_failures_local, bases))
+
+
 def harms_of(bases: list[Solution], groups: Groups) -> list[Harm]:
-    """What the failure of each group adds to each of `bases`, which are states of one scenario."""
-    if len(bases) > 1 and all(map(is_local, bases)):  # the proof shows that the states are one
+    """What the failure of each group adds to each of `bases`, which are states of one scenario.
+
+    Where the states are proved to be equal, they share one `Harm`.
+    """
+    if len(bases) > 1 and _are_one(bases):
         found = _by_work_list(bases[0], groups)
-        harms = [Harm(*map(np.copy, found)) for _ in bases]
+        harms = [found if found.proved.all() else Harm(*map(np.copy, found)) for _ in bases]
     else:
         harms = [_by_work_list(base, groups) for base in bases]
     for base, harm in zip(bases, harms, strict=True):
         left, step = np.flatnonzero(~harm.proved), max(16, _AT_A_TIME // max(base.assets.size, 1))
         for first in range(0, left.size, step):
             _by_whole_scenarios(base, groups, left[first : first + step], harm)
-        harm.near_tie[:] |= base.near_tie.any()
+        harm.near_tie[:] |= base.marks is not None
     return harms

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._base.types import Array, Number
 from .._model.segment_form import SegmentForm, segment_form
-from .phase import Move, Phase
+from .phase import Phase, PhaseMove
 from .solution import Solution
 from .trace import Recorder, Trace
 
 
 def _record(
-    trace: Recorder, phase: Phase, kind: str, banks: Array, amounts: Array, move: Move
+    trace: Recorder, phase: Phase, kind: str, banks: Array, amounts: Array, move: PhaseMove
 ) -> None:
     trace.record(kind, banks, amounts, phase.paid)
     trace.record("border", move.crossed, phase.paid[move.crossed], phase.paid)
@@ -90,12 +90,12 @@ def from_payments(found: Solution, paid: Array, method: str) -> Solution:
     """The state that `paid` gives, with each bank marked on which it and `found` disagree."""
     form = segment_form(found.data, found.exact)
     assets = form.totals.after_costs(found.external, form.receipts(paid))
-    size = np.where(form.totals.size(assets) > 0, form.totals.size(assets), 1)
+    size = np.where(form.totals.scale(assets) > 0, form.totals.scale(assets), 1)
     residual = max(abs(form.totals.paid(assets) - paid) / size, default=form.tol.zero)
     apart = np.asarray(abs(assets - found.assets) > form.tol.accuracy * size)
     marks = found.near_tie | apart
     return dataclasses.replace(
-        found, form=form, assets=assets, marks=marks, residual=residual, solvers=(method,)
+        found, form=form, assets=assets, marks=marks, residual=residual, cleared_by={method: False}
     )
 
 

@@ -56,7 +56,7 @@ def _iterate(found: Solution, steps: int | None) -> tuple[Iteration, Array]:
             break
         paid, taken = following, taken + 1
     # A small step proves nothing, so the iterate is held against the active-set method's answer.
-    size = form.totals.size(found.assets)
+    size = form.totals.scale(found.assets)
     off = np.maximum(abs(assets - found.assets), abs(paid - found.paid)) - form.tol.accuracy * size
     reason = None
     if (off > 0).any():

@@ -22,7 +22,7 @@ class Direction(NamedTuple):
     slope: Array
 
 
-class Move(NamedTuple):
+class PhaseMove(NamedTuple):
     """A step along a `Direction`."""
 
     length: Number
@@ -109,7 +109,9 @@ class Phase:
         keep[component[0]] = self.form.tol.zero
         return self._solve(component, keep)
 
-    def advance(self, direction: Direction, limit: Number = None, fraction: Number = 1) -> Move:
+    def advance(
+        self, direction: Direction, limit: Number = None, fraction: Number = 1
+    ) -> PhaseMove:
         """Go to the first border, but at most to `limit`: equation (8)."""
         banks, slope = direction
         segments = self.segments
@@ -131,4 +133,4 @@ class Phase:
         met = (length * slope >= distance) | ((np.arange(banks.size) == first) & (fraction == 1))
         self.paid[banks[met]] = border[met]
         self.locate(banks)
-        return Move(length, sign * (self.paid[banks] - before), banks[self.at[banks] != at])
+        return PhaseMove(length, sign * (self.paid[banks] - before), banks[self.at[banks] != at])

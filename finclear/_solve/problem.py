@@ -1,8 +1,7 @@
 """The interface between the solvers and all that calls them."""
 
-import threading
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -14,54 +13,29 @@ from .._model.network_data import NetworkData
 from .._model.totals import Form, effort_of
 from .._model.variation import Variation
 
+Returned = TypeVar("Returned")
+
 NO_ROWS = np.zeros(0, np.int64)
-_ALONE = Team(1)
-_MARKING = threading.Lock()  # so that only one thread makes the array of marks
-_WORK_A_PART = 2**17  # banks and claims that are cleared between two chances for Ctrl-C
+DEBTS = "debts"  # an outcome of a batch whose amounts differ by scenario
+_FIRST_ROW = np.zeros(1, np.int64)
+ALONE = Team(1)
 
 
-class Problem:
-    """Scenarios of one network that are to be cleared in one state, and their results.
+class Problem(NamedTuple):
+    """Scenarios of one network that are to be cleared in one state. It never changes."""
 
-    Solvers fill in `assets`, `residual`, `marks` and `outcomes`, and set `form`. Attributes
-    that have a value here are options, which a caller may set before it asks for a solver.
-    """
-
+    data: NetworkData
+    state: str
+    external: Array  # a row a scenario, of floats or of rationals
+    # If the rows are yet to be checked: the argument that they came from and, in a batch, the
+    # number of the first one
+    source: tuple[str, int | None] | None = None
+    variation: Variation | None = None
+    team: Team = ALONE
+    hurried: bool = False  # a slower solver will do if the quickest one has yet to be compiled
     floor: Array | None = None  # each bank pays at least this
     spared: Array | None = None  # these banks act as if they were solvent, whatever they have
-    precise = False  # the assets must be right to rounding, and not only to 1e-10
-    variation: Variation | None = None
-    hurried = False  # a slower solver will do if the quickest one has yet to be compiled
-    team = _ALONE
-    # Until the rows are checked, the argument that they came from; and in a batch, the first one's
-    # number
-    unchecked: tuple[str, int | None] | None = None
-    needless: Array | None = None  # the rows that a solver may skip
-
-    form: Form  # that whose sums the last solver used to judge who is solvent
-    unique: Array | None = None  # the rows that were proved to have only one clearing state
-    marks: Array | None = None  # the near ties in the shape of `assets`, if there are any
-    open: Array | None = None  # the rows that are still to be cleared, if some are done
-    listed_all = False  # the work list has tried every row, and not only the calm ones
-    iterated = True  # only iterative solvers were used, and those mark every bank on a tie
-
-    def __init__(
-        self, data: NetworkData, state: str, external: Array, assets: Array | None = None
-    ) -> None:
-        """`external` has a row a scenario, of floats or of rationals. It is never written to."""
-        self.data = data
-        self.state = state
-        self.external = external
-        number = external.dtype
-        self.assets = np.empty(external.shape, number) if assets is None else assets
-        self.residual = np.empty(len(external), number)
-        self.cleared_by: dict[str, int] = {}  # the number of rows, by the solver's name
-        self.channels: list[str] = []  # the keywords of those that the solver must handle
-        self.outcomes: dict[str, Array] = {}
-        for channel in data.channels:
-            self.channels.append(channel.keyword)
-            for name, width in channel.outcome_widths().items():
-                self.outcomes[name] = np.empty((len(external), width), number)
+    precise: bool = False  # the assets must be right to rounding, and not only to 1e-10
 
     @property
     def exact(self) -> bool:
@@ -74,77 +48,107 @@ class Problem:
         special = self.precise or self.external.dtype.hasobject
         return not special and self.floor is None and self.spared is None
 
-    @property
-    def open_count(self) -> int:
-        """The number of rows that are still to be cleared."""
-        return len(self.external if self.open is None else self.open)
-
     def check(self) -> None:
         """Refuse external assets that are negative or not finite, naming the bank and the row."""
-        if self.unchecked is not None:
-            name, first = self.unchecked
-            if not is_within(self.external.ravel(), LARGEST):
-                where = self.data.banks.of if first is None else in_scenario(self.data, first)
-                check_range(self.external, name, where, 0, LARGEST)
-            self.unchecked = None
+        if self.source is not None and not is_within(self.external.ravel(), LARGEST):
+            name, first = self.source
+            where = self.data.banks.of if first is None else in_scenario(self.data, first)
+            check_range(self.external, name, where, 0, LARGEST)
 
-    def take(self, rows: Array) -> "Problem":
-        """A problem with the same options and only these `rows`, which are valid."""
-        other = Problem(self.data, self.state, self.external[rows])
-        other.floor, other.spared, other.precise = self.floor, self.spared, self.precise
-        other.team, other.channels, other.listed_all = self.team, self.channels, self.listed_all
-        other.outcomes = {name: values[rows] for name, values in self.outcomes.items()}
-        other.variation = self.variation and self.variation.take(rows)
-        return other
+    def in_parts(
+        self, rows: Array, work: int, clear: Callable[[Array], Returned]
+    ) -> list[Returned]:
+        """Call `clear` on runs of `rows`, which the `team` shares out and can stop between.
 
-    def copy_results(self, rows: Array, part: "Problem") -> None:
-        """Take over the results of `part`, which has these `rows` of this problem."""
-        self.assets[rows] = part.assets
-        self.residual[rows] = part.residual
-        self.form, self.iterated = part.form, self.iterated and part.iterated
-        if part.marks is not None:
-            self.add_near_ties(rows, part.marks)
-        for name, values in part.outcomes.items():
-            self.outcomes[name][rows] = values
-        self.count_rows(part.cleared_by)
+        A run has up to `work` banks and claims in all its rows.
+        """
+        if rows.size == 1:
+            return [clear(rows)]
+        found: list[Returned] = []
+        amounts = self.variation and self.variation.amounts
+        effort = max(
+            effort_of(self.data), amounts[0].size if isinstance(amounts, np.ndarray) else 0
+        )
+        step = max(1, min(work // effort, -(-rows.size // self.team.members)))
+        self.team.in_parts(rows.size, step, lambda part: found.append(clear(rows[part])))
+        return found
 
-    def count_rows(self, cleared_by: dict[str, int]) -> None:
-        """Add these counts to `cleared_by`."""
-        for name, count in cleared_by.items():
-            self.cleared_by[name] = self.cleared_by.get(name, 0) + count
 
-    def add_near_ties(self, rows: Any, marks: Array) -> None:
-        """Record the `marks` of these `rows`."""
-        if marks.any():
-            with _MARKING:
-                self.marks = self.all_near_ties()
-            self.marks[rows] = marks
+class Result(NamedTuple):
+    """What the solvers have found so far. The arrays have a row for each scenario.
 
-    def all_near_ties(self) -> Array:
-        """`marks`, even if there are none."""
+    A solver gets a result, fills in as many of the rows that are `left` as it can prove, and
+    returns the new result. The two share their arrays, since a copy would take as long as clearing.
+    """
+
+    assets: Array
+    residual: Array  # negative where a kernel has no proof
+    outcomes: dict[str, Array]  # those of the channels, and `DEBTS`
+    cleared_by: dict["Solver", int]  # the number of rows
+    left: Array  # the rows that are still to be cleared
+    # The form of the network that the last solver used. Its totals decide who is solvent.
+    form: Form = cast(Form, None)
+    marks: Array | None = None  # the near ties in the shape of `assets`, if there are any
+    unique: Array | None = None  # whether each row was proved to have only one clearing state
+    trouble: Array | None = None  # how many banks are short in each row that is left, if known
+
+    def after(
+        self,
+        form: Form,
+        left: Array,
+        marks: Array | None = None,
+        unique: Array | None = None,
+        trouble: Array | None = None,
+    ) -> "Result":
+        """This result, once a solver has done its part. Without new `marks` the old ones stay."""
+        assets, residual, outcomes, cleared_by = self[:4]
+        marks = self.marks if marks is None else marks
+        unique = self.unique if unique is None else unique
+        return Result(assets, residual, outcomes, cleared_by, left, form, marks, unique, trouble)
+
+    def room_for_marks(self) -> Array:
+        """`marks`, or an array for the first ones."""
         return np.zeros(self.assets.shape, bool) if self.marks is None else self.marks
 
     def unproved(self) -> Array:
-        """The rows for which a kernel has left no residual, as it does where it has no proof."""
-        return np.flatnonzero(~(self.residual >= 0))
+        """Those rows that were left, and for which a kernel has found no proof."""
+        return np.asarray(self.left[~(self.residual[self.left] >= 0)])
 
-    def share_of(self, member: int, members: int) -> slice:
-        """The rows that fall to one member of the `team`, if each takes one run of them."""
-        return slice(*(len(self.external) * k // members for k in (member, member + 1)))
 
-    def add_up(self, clear: Callable[[slice], Any]) -> Any:
-        """Call `clear` on each member's share of the rows, and add up the counts it returns."""
-        counts: list[Any] = []
-        self.team.run(lambda *place: counts.append(clear(self.share_of(*place))))
-        return map(sum, zip(*counts, strict=True))
+class Solver(NamedTuple):
+    """One way to find clearing states. `select.SOLVERS` lists them in the order they are tried."""
 
-    def in_parts(self, clear: Callable[[slice], Any]) -> None:
-        """Call `clear` on short runs of rows, which the `team` shares out and can stop between."""
-        count = len(self.external)
-        if count == 1:
-            clear(slice(0, 1))
-            return
-        self.team.in_parts(count, max(1, _WORK_A_PART // effort_of(self.data)), clear)
+    name: str  # as `Clearing.solver` shows it
+    # Whether it suits the form of the claims, the channels, the number type and the options
+    can_clear: Callable[[Problem], bool]
+    # Whether it is likely to be quicker than the later solvers, on this many rows
+    is_worthwhile: Callable[[Problem, int], bool]
+    clear: Callable[[Problem, Result], Result]
+    # An iterative solver bounds its error, and marks every tie that it accepts. It also finds
+    # invalid rows by itself, which saves a pass over a large batch.
+    iterative: bool = False
+    # The round in which each bank fails in the first row, if one clearing can tell
+    default_rounds: Callable[[Problem], Array] | None = None
+
+
+def unsolved(problem: Problem, assets: Array | None = None) -> Result:
+    """The result in which every row is left. Its `assets` may be given."""
+    external, variation = problem.external, problem.variation
+    outcomes: dict[str, Array] = {}
+    count, number = len(external), external.dtype
+    for channel in problem.data.channels:
+        for name, width in channel.outcome_widths().items():
+            outcomes[name] = np.empty((count, width), number)
+    if variation is not None and variation.amounts is not None:
+        outcomes[DEBTS] = np.empty(external.shape)
+    assets = np.empty(external.shape, number) if assets is None else assets
+    rows = _FIRST_ROW if count == 1 else np.arange(count)
+    return Result(assets, np.empty(count, number), outcomes, {}, rows)
+
+
+def if_any(marks: Array) -> Array | None:
+    """`marks` as `Result.after` takes them."""
+    return marks if marks.any() else None
 
 
 def in_scenario(data: NetworkData, first: int) -> Callable[[int], str]:
@@ -155,42 +159,3 @@ def in_scenario(data: NetworkData, first: int) -> Callable[[int], str]:
         return f"{data.banks.of(bank)} in scenario {first + scenario}"
 
     return where
-
-
-class Solver:
-    """One way to find clearing states. `select.SOLVERS` lists them in the order they are tried."""
-
-    name: ClassVar[str]  # as `Clearing.solver` shows it
-    channels: ClassVar[frozenset[str]]  # the keywords of those that it can clear with
-    # Whether it iterates and then bounds its error. Such a solver marks every tie that it accepts.
-    iterative: ClassVar[bool] = False
-    # Whether it finds invalid rows by itself, which saves a pass over a large batch.
-    finds_invalid_rows: ClassVar[bool] = False
-    # Whether it can work on `Problem.open` alone, which saves copying those rows.
-    takes_open_rows: ClassVar[bool] = False
-    takes_variation: ClassVar[bool] = False
-
-    def can_clear(self, problem: Problem) -> bool:
-        """Whether it suits the form of the claims, the number type and the options."""
-        raise NotImplementedError
-
-    def is_worthwhile(self, problem: Problem) -> bool:
-        """Whether it is likely to be quicker than the later solvers, at this size."""
-        return True
-
-    def accepts(self, problem: Problem) -> bool:
-        """Whether it should be tried on `problem`."""
-        return (
-            self.takes_variation is (problem.variation is not None)
-            and self.channels.issuperset(problem.channels)
-            and self.is_worthwhile(problem)
-            and self.can_clear(problem)
-        )
-
-    def solve(self, problem: Problem) -> Array:
-        """Clear the rows of `problem`, and return the numbers of those that it could not prove."""
-        raise NotImplementedError
-
-    def default_rounds(self, problem: Problem) -> Array | None:
-        """The round in which each bank fails in the first row, if one clearing can tell."""
-        return None

@@ -14,8 +14,7 @@ from .._base.lazy import lazy
 from .._base.machine import check_memory
 from .._base.types import Array
 from .._model.channels.fire_sales import Markets
-from .._model.totals import form_of
-from .._network import Network, data_of
+from .._network import Network
 from .._present.tables import ShownAsTable, by_bank
 from .solution import Solution
 from .trace import Trace
@@ -45,25 +44,6 @@ class Clearing(ShownAsTable):
     state: str
     trace: Trace | None
     _solution: Solution
-
-    def __init__(
-        self,
-        network: Network,
-        state: str,
-        assets: Array,
-        near_tie: Array | dict[int, Array],
-        residual: Any,
-        external: Array,
-        trace: Trace | None = None,
-    ) -> None:
-        data = data_of(network)
-        form = form_of(data, assets.dtype == object)
-        if isinstance(near_tie, dict):  # it has only the scenarios with any
-            rows, near_tie = near_tie, np.zeros(assets.shape, bool)
-            for scenario, marks in rows.items():
-                near_tie[scenario] = marks
-        solution = Solution(data, form, state, assets, near_tie, residual, external)
-        vars(self).update(vars(as_clearing(network, solution, trace)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Clearing is read-only; cannot set {name!r}")
@@ -113,6 +93,11 @@ class Clearing(ShownAsTable):
         return publish(self._solution.payments)
 
     @lazy
+    def class_losses(self) -> Array:
+        """What each bank leaves unpaid in each of `Network.classes`, with a column a class."""
+        return publish(self._solution.outside_losses[..., :-1, :].swapaxes(-1, -2).copy())
+
+    @lazy
     def prices(self) -> Array:
         """The price in each of `Network.markets`; none without fire sales."""
         found = self._solution
@@ -130,7 +115,7 @@ class Clearing(ShownAsTable):
     @property
     def solver(self) -> tuple[str, ...]:
         """The names of the solvers that were used. docs/methods.md describes each."""
-        return self._solution.solvers
+        return tuple(self._solution.cleared_by)
 
     @property
     def residual(self) -> float | Fraction | Array:

@@ -6,8 +6,7 @@ from .._base.types import Array
 from .._kernels.active_set.cascade import follow_cascade
 from .._kernels.jit.compiling import compiled_if_worthwhile
 from .._model.segment_form import segment_form
-from .problem import Problem
-from .select import SOLVERS, choose, solve_one
+from .select import rounds_in_one_clearing, solve_one
 from .solution import Solution
 
 _SOLVED = 12  # rounds that each get a clearing; a longer cascade is followed bank by bank
@@ -24,9 +23,7 @@ def default_rounds(greatest: Solution) -> Array:
     rounds = direct_defaults(greatest).astype(np.int64)
     if (greatest.defaulted == rounds).all():
         return rounds
-    problem = Problem(data, "greatest", external[None])
-    problem.precise = True
-    turns = SOLVERS[choose(problem, SOLVERS)].default_rounds(problem)
+    turns = rounds_in_one_clearing(data, external)
     if turns is not None:
         return np.where(turns > 0, turns, turns.max() + 1).astype(np.int64) * greatest.defaulted
     debts_only = not any(channel.loss_column for channel in data.channels)

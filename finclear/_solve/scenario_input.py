@@ -6,21 +6,56 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import is_within
-from .._base.banks import is_pandas
+from .._base.banks import is_labelled, is_pandas
 from .._base.checks import LARGEST, as_array, as_floats, check_range
 from .._base.errors import InputError
 from .._base.machine import check_memory
 from .._base.types import Array, Label
+from .._model.matrices import aligned_matrix
 from .._model.network_data import NetworkData
-from .._model.scenario import Scenario, shocked
+from .._model.scenario import CANCELLED, Scenario, shocked
 from .._model.variation import Variation
 from .problem import in_scenario
 
+_MOST_FACTOR = 2  # shares that are lost, and factors by which assets change, are below this
+_FAR_LESS = 0.05  # of its external assets; no usual scenario leaves the typical bank so little
 
-def scenario_rows(data: NetworkData, values: Any, name: str) -> Array:
+
+def _is_list_of(values: Any, is_kind: Any) -> bool:
+    return isinstance(values, list | tuple) and any(map(is_kind, values))
+
+
+def _large_banks(data: NetworkData) -> Array:
+    banks = data.real_banks
+    return np.asarray(banks[data.external()[banks] > _MOST_FACTOR])
+
+
+def refuse_shares_as_assets(data: NetworkData, rows: Array, name: str) -> None:
+    """Refuse `rows` of external assets whose first look like shares, or like factors."""
+    large = data.cached("banks with more than a factor", lambda: _large_banks(data))
+    if large.size < 2 or not len(rows) or rows.dtype.kind != "f":
+        return
+    if not rows[0, large[0]] <= _MOST_FACTOR:  # this keeps the check out of the way of tight loops
+        return
+    sample = rows[:100, large]
+    left = sample / data.external()[large]
+    is_scaled = np.allclose(left, left[:, :1], 1e-9, 0)  # each row is a multiple of the usual one
+    is_small = sample.max() <= _MOST_FACTOR and np.median(left.mean(axis=0)) < _FAR_LESS
+    if is_small and (sample % 1).any() and not is_scaled:
+        raise InputError(
+            f"{name} are amounts of money, but look like shares: they would leave most banks "
+            "almost nothing. For factors, pass net.external_assets * rows; for shares that are "
+            "lost, net.external_assets * (1 - rows). If they are amounts, give the network "
+            "external assets of their size, with net.replace"
+        )
+
+
+def scenario_rows(data: NetworkData, values: Any, name: str, default: Any = None) -> Array:
     """`values` as an array with a column a bank, in order. Nothing is copied that need not be."""
     if type(values) is np.ndarray and values.shape[1:] == (len(data.banks),):
         return values
+    if _is_list_of(values, is_labelled):
+        values = [data.banks.align(row, name, default) for row in values]
     if isinstance(values, Mapping):
         values = as_array(data.banks.align(values, name), name).T
     if is_pandas(values, "DataFrame"):
@@ -47,6 +82,8 @@ def _in_range(data: NetworkData, rows: Array, name: str, high: float) -> Array:
 
 
 def _rates(data: NetworkData, given: Any, name: str) -> Array:
+    if _is_list_of(given, is_labelled):
+        given = scenario_rows(data, given, name, 1)
     rows = given if is_pandas(given, "DataFrame") else as_array(given, name)
     if rows.ndim != 2 or rows.shape[1] not in (1, len(data.banks)):
         raise InputError(
@@ -58,6 +95,8 @@ def _rates(data: NetworkData, given: Any, name: str) -> Array:
 
 
 def _amounts(data: NetworkData, given: Any) -> Array:
+    if _is_list_of(given, lambda matrix: is_pandas(matrix, "DataFrame")):
+        given = [aligned_matrix(matrix, data.banks, "amounts") for matrix in given]
     amounts, banks = as_array(given, "amounts"), len(data.banks)
     if amounts.shape[1:] != (banks, banks) and amounts.shape[1:] != (data.claims.count,):
         raise InputError(
@@ -74,7 +113,33 @@ def _amounts(data: NetworkData, given: Any) -> Array:
 
 
 def _is_list_of_scenarios(shock: Any) -> bool:
-    return isinstance(shock, list | tuple) and any(isinstance(one, Scenario) for one in shock)
+    return _is_list_of(shock, lambda one: isinstance(one, Scenario))
+
+
+def has_rows(values: Any, name: str) -> bool:
+    """Whether `values` has a row for each scenario, and is not for one scenario alone."""
+    if values is None or isinstance(values, Scenario | float | int):
+        return False
+    if _is_list_of_scenarios(values) or _is_list_of(values, is_labelled):
+        return True
+    entries = list(values.values()) if isinstance(values, Mapping) else values
+    return as_array(entries, name).ndim > 1
+
+
+def _is_no_shock(shock: Any) -> bool:
+    return shock is None or (isinstance(shock, int | float) and shock == 0)
+
+
+def _owed_by_rest(data: NetworkData, amounts: Array | None) -> Array | None:
+    """What the rest of the world owes in each scenario, if that varies."""
+    if amounts is None or data.rest_of_world is None:
+        return None
+    own = (
+        data.rest_of_world
+        if amounts.ndim == 3
+        else data.claims.listed.debtors == data.rest_of_world
+    )
+    return np.asarray(amounts[:, own].sum(axis=-1))
 
 
 def _shocked_rows(data: NetworkData, shock: Any, external: Array) -> Array:
@@ -82,7 +147,10 @@ def _shocked_rows(data: NetworkData, shock: Any, external: Array) -> Array:
         kept = 1 - shock
         if data.rest_of_world is not None:
             kept[:, data.rest_of_world] = 1
+        cancelled = ((kept > 0) & (kept < CANCELLED)).any(axis=1)
         kept *= external
+        for row in np.flatnonzero(cancelled).tolist():  # these need the care that one shock gets
+            kept[row] = shocked(data, shock[row], external[row])
         return np.asarray(kept)
     rows = np.empty(external.shape)
     for row, scenario in enumerate(shock):
@@ -100,17 +168,21 @@ def read_scenarios(
     given: dict[str, Any] = {}
     if external is not None:
         given["external_assets"] = scenario_rows(data, external, "external_assets")
+        refuse_shares_as_assets(data, given["external_assets"], "external_assets")
     if _is_list_of_scenarios(shock):
         given["shock"] = shock
-    elif shock is not None:
-        given["shock"] = _in_range(data, scenario_rows(data, shock, "shock"), "shock", 1)
+    elif has_rows(shock, "shock"):
+        given["shock"] = _in_range(data, scenario_rows(data, shock, "shock", 0), "shock", 1)
     if amounts is not None:
         given["amounts"] = _amounts(data, amounts)
     for name, rates in (("alpha", alpha), ("beta", beta)):
         if rates is not None:
             given[name] = _rates(data, rates, name)
     if not given:
-        raise InputError("give external_assets, shock, amounts, alpha or beta for each scenario")
+        raise InputError(
+            "give external_assets, shock, amounts, alpha or beta with a row for each scenario; "
+            "for one scenario, use clear"
+        )
     counts = {name: len(values) for name, values in given.items()}
     count = max(counts.values())
     if min(counts.values()) < count:
@@ -118,35 +190,47 @@ def read_scenarios(
         raise InputError(f"every argument must have the same number of scenarios, but {found}")
     shape = count, len(data.banks)
     check_memory(16 * shape[0] * shape[1], f"assets of {count:,} scenarios")
-    rows = given.get("external_assets", np.broadcast_to(data.external(), shape))
+    is_shared = "shock" not in given and not _is_no_shock(shock)  # one shock for all rows
+    if external is None:
+        rows = np.broadcast_to(shocked(data, shock) if is_shared else data.external(), shape)
+    elif is_shared or "shock" in given:
+        rows = _in_range(data, given["external_assets"], "external_assets", LARGEST)
+        rows = _shocked_rows(data, [shock] * count, rows) if is_shared else rows
+    else:
+        rows = given["external_assets"]
     if "shock" in given:
-        before = rows if external is None else _in_range(data, rows, "external_assets", LARGEST)
-        rows = _shocked_rows(data, given["shock"], before)
+        rows = _shocked_rows(data, given["shock"], rows)
+    if (owed := _owed_by_rest(data, given.get("amounts"))) is not None:
+        rows = data.with_solvent_rest(_in_range(data, rows, "external_assets", LARGEST), owed)
     if amounts is alpha is beta is None:
         return rows, None
     return rows, Variation(np.arange(count), *map(given.get, ("amounts", "alpha", "beta")))
 
 
 def scenario_names(external: Any, shock: Any) -> list[Label] | None:
-    """The index of a DataFrame, or the names of `Scenario`s if all have one."""
+    """The index of a DataFrame, or the names of `Scenario`s or Series if all have one."""
     for given in (external, shock):
         if is_pandas(given, "DataFrame"):
             return list(given.index.tolist())
-    if not _is_list_of_scenarios(shock):
-        return None
-    names: list[Label] = [getattr(one, "name", None) for one in shock]
-    return names if all(names) else None
+    for given in (external, shock):
+        if _is_list_of(given, lambda one: hasattr(one, "name")):
+            names: list[Label] = [getattr(one, "name", None) for one in given]
+            return names if all(name not in (None, "") for name in names) else None
+    return None
 
 
-def one_or_many(data: NetworkData, external: Any, shock: Any) -> Array:
-    """A private copy of `external`, for one scenario or in rows, after the one `shock`."""
-    if external is None:
-        return shocked(data, shock)
-    values = list(external.values()) if isinstance(external, Mapping) else external
-    if as_array(values, "external_assets").ndim < 2:
-        return shocked(data, shock, data.external(external))
-    rows = scenario_rows(data, external, "external_assets")
+def one_or_many(
+    data: NetworkData,
+    external: Any,
+    shock: Any,
+    amounts: Any = None,
+    alpha: Any = None,
+    beta: Any = None,
+) -> tuple[Array, Variation | None]:
+    """As `read_scenarios`, with checked, private rows; or for one scenario if none has rows."""
+    is_varied = not (amounts is alpha is beta is None)
+    if not (is_varied or has_rows(external, "external_assets") or has_rows(shock, "shock")):
+        return shocked(data, shock, data.external(external)), None
+    rows, variation = read_scenarios(data, external, shock, amounts, alpha, beta)
     rows = np.array(_in_range(data, rows, "external_assets", LARGEST), order="C")
-    if not (isinstance(shock, int | float) and shock == 0):
-        return _shocked_rows(data, [shock] * len(rows), rows)
-    return rows
+    return data.with_solvent_rest(rows), variation

@@ -23,7 +23,7 @@ from .._present.progress import task, track
 from .._present.tables import bank_index
 from .._solve.batch import solve_many
 from .aumann_shapley import aumann_shapley
-from .gradient import TOTALS, total_of
+from .gradient import TOTALS, Total
 
 _MOST_ENUMERATED = 20  # banks with a loss
 # Limits on the work, counted as the numbers that one sweep over all scenarios reads
@@ -56,7 +56,7 @@ class _Game:
             inside = np.zeros((numbers.size, self.usual.size), bool)
             inside[:, self.players] = members(numbers)
             cleared = solve_many(self.data, self.state, np.where(inside, self.hit, self.usual))
-            found[numbers] = total_of(cleared, self.of)
+            found[numbers] = Total.named(self.of, len(cleared.data.banks)).at(cleared)
             self.near_tie = self.near_tie or cleared.marks is not None
         return found
 

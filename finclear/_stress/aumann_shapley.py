@@ -19,7 +19,7 @@ from .._model.totals import bank_totals
 from .._solve.select import solve_one
 from .._solve.slopes import active_set
 from .._solve.solution import Solution
-from .gradient import Gradient, total_of
+from .gradient import Gradient, Total
 
 _CHANNELS = ("shareholdings",)  # those under which the total is piecewise linear
 _BESIDE = 1e-8  # of the path; the active sets are read this far to either side of a kink
@@ -46,7 +46,7 @@ class _Path:
 
     data: NetworkData
     state: str
-    of: str
+    of: Total
     loss: Array
 
     @cached_property
@@ -59,7 +59,7 @@ class _Path:
         return solve_one(self.data, self.state, external)
 
     def total(self, at: float) -> float:
-        return float(total_of(self._clear(at), self.of))
+        return float(self.of.at(self._clear(at)))
 
     def tangent(self, at: float, toward: float) -> _Tangent:
         for nudge in _NUDGES:
@@ -67,7 +67,7 @@ class _Path:
             found = self._clear(near)
             slopes = np.where(self.loss != 0, -Gradient(found, self.of).external * self.loss, 0)
             if not np.isnan(slopes).any():
-                return _Tangent(near, float(total_of(found, self.of)), slopes, active_set(found))
+                return _Tangent(near, float(self.of.at(found)), slopes, active_set(found))
         raise InputError(
             "the total has no derivative along this shock, at a tie or in a dry cycle; use Shapley"
         )
@@ -99,12 +99,14 @@ def _crossing(left: _Tangent, right: _Tangent) -> float:
 
 def aumann_shapley(data: NetworkData, state: str, of: str, loss: Array) -> Array:
     """Each bank's part of what `loss` adds to the total."""
-    if bank_totals(data).has_costs.any() or any(c.keyword not in _CHANNELS for c in data.channels):
+    if bank_totals(data).has_costs.any() or any(
+        c.keyword not in _CHANNELS for c in data.acting_channels
+    ):
         raise InputError(
-            "Aumann-Shapley misses the jumps of default costs, minimum capital, fire "
-            "sales and funding losses; use Shapley"
+            "Aumann-Shapley misses the jumps of default costs, and of every channel but "
+            "shareholdings; use Shapley"
         )
-    path = _Path(data, state, of, loss)
+    path = _Path(data, state, Total.named(of, loss.size), loss)
     start, end = path.tangent(0, _AT_THE_ENDS), path.tangent(1, 1 - _AT_THE_ENDS)
     values = start.slopes * start.at + end.slopes * (1 - end.at)
     pending = [(start, end)]

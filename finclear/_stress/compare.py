@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import itertools
 import numbers
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, MappingView, Sequence, Set
 from typing import Any
 
 import pandas as pd
 
 from .._base.banks import as_list, is_pandas
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
 from .._base.types import BEST_FIRST, Label, PerBank
 from .._model.scenario import Scenario, Shock
 from .._network import Network, data_of
 from .._present.progress import track
+from .._present.tables import numbered
 from .._present.text import percent
-from .explain import LOSS_ROWS, Explanation, total_loss, without_rounds
+from .._supervision.ratios import capital_ratio
+from .explain import LOSS_ROWS, Explanation, base_of, total_loss, without_rounds
 
 
 def headline(found: Explanation) -> dict[str, Any]:
@@ -33,10 +34,26 @@ def headline(found: Explanation) -> dict[str, Any]:
         totals |= {name: sources[item] for name, item in LOSS_ROWS.items() if item in sources}
         row |= {f"{name}_{state}": value for name, value in totals.items()}
     row["near_tie"] = bool(found.banks["near_tie"].any())
-    return row | {f"total_loss_{state}": total_loss(found, state) for state in BEST_FIRST}
+    row |= {f"total_loss_{state}": total_loss(found, state) for state in BEST_FIRST}
+    real = data_of(found.least.network).real_banks
+    steps = {"before": "capital"} | {s: f"capital_after_contagion_{s}" for s in BEST_FIRST}
+    for name, column in steps.items():
+        capital = found.banks[column].to_numpy()[real]
+        row[f"ratio_{name}"] = float(capital_ratio(capital, base_of(found)[real]))
+    return row
 
 
-def _named(shocks: Any) -> dict[Any, Any]:
+def step_names(names: list[str], cumulative: bool) -> list[str]:
+    """A name of its own for each row, since a scenario or a step may come more than once."""
+    if cumulative and len(set(names)) < len(names):
+        return [f"step {number}: {name}" for number, name in enumerate(names, 1)]
+    return numbered(names)
+
+
+def by_name(shocks: Any, cumulative: bool) -> dict[Any, Any]:
+    """The argument `shocks`, with a name for each."""
+    if cumulative and isinstance(shocks, Set) and not isinstance(shocks, MappingView):
+        raise InputError("steps need an order, which a set does not have; give a list or a mapping")
     if isinstance(shocks, Mapping):
         return dict(shocks)
     if is_pandas(shocks, "Series"):
@@ -48,9 +65,7 @@ def _named(shocks: Any) -> dict[Any, Any]:
         else getattr(shock, "name", None) or f"scenario {k}"
         for k, shock in enumerate(listed, 1)
     ]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"two scenarios are called {twice[0]!r}")
-    return dict(zip(names, listed, strict=True))
+    return dict(zip(step_names(names, cumulative), listed, strict=True))
 
 
 def added_up(steps: Mapping[Any, Shock]) -> dict[Any, Shock]:
@@ -117,7 +132,8 @@ def compare(
     networks : Network, or mapping by date
     shocks : Scenario or share, several of them, or a mapping by name
     threshold : per bank, or a function of the network, optional
-        The capital, in money, below which a bank is in breach after all losses.
+        The capital below which a bank is in breach after all losses: in money, or as text such as
+        ``"3%"`` of total assets or ``"rwa=6%"``.
     cumulative : bool
         The `shocks` are the steps of a path, such as years. Each row has the sum of all so far.
     changes : bool
@@ -130,6 +146,7 @@ def compare(
         A row for each scenario, and date if there are several: the `direct_loss`, and each
         state's defaults, breaches, shortfall, default costs and losses through each channel.
         `total_loss` is what shareholders and outside creditors lose, and counts each unit once.
+        The system's capital ratio is `ratio_before`, and then `ratio_greatest` and `ratio_least`.
 
     Raises
     ------
@@ -145,16 +162,16 @@ def compare(
     {'5%': 0, 'adverse': 1}
     """
     dates = networks if isinstance(networks, Mapping) else {"": networks}
-    named = _named(shocks)
+    named = by_name(shocks, cumulative)
     if not (dates and named):
         raise InputError("networks and shocks must each have at least one entry")
     are_shares = isinstance(shocks, Mapping) and any(
         isinstance(s, numbers.Real) for s in named.values()
     )
     if are_shares and any(set(named) <= set(data_of(net).banks.labels) for net in dates.values()):
-        warn(
-            "The keys of shocks are banks, but each was run as a shock to all. For losses by "
-            "bank, pass Scenario(share=...)."
+        raise InputError(
+            "the keys of shocks are banks, but each entry would be a shock to all. For losses by "
+            "bank, pass Scenario(share=shocks); for a row each, list(shocks.values())"
         )
     steps = added_up(named) if cumulative else named
     runs = {

@@ -9,14 +9,13 @@ from scipy import sparse
 
 from .._base.types import Array
 from .._kernels.jit.compiling import can_compile, compiled
-from .._kernels.jit.vector import DOUBLES
+from .._kernels.jit.vector import DOUBLES, aligned_zeros
 from .._kernels.sweeps.debt_rank import debt_ranks
 from .._kernels.work_list.failures import Groups
 from .._model.forms import RankOneClaims
 from .._model.network_data import NetworkData
 from .._model.totals import bank_totals, claims_due
 from .._solve.failures import membership
-from .._solve.solvers.work_arrays import aligned_zeros
 
 _AT_A_TIME = 2**18  # amounts in a block of groups
 _DENSE = 0.1  # from this share of all possible claims on, a matrix product is quicker than lists
@@ -83,14 +82,15 @@ def _by_lists(matrix: Any, weight: Array, groups: Groups) -> Array:
 def debt_rank_of(data: NetworkData, external: Array) -> Callable[[Groups], Array]:
     """A function that gives the DebtRank of each group of banks.
 
-    A creditor's distress rises by its debtor's, times the claim's share of its capital.
+    A creditor's distress rises by its debtor's, times the unsecured claim's share of its capital.
     """
     capital, due = bank_totals(data).capital(external), claims_due(data)
     weight = due / (due.sum() or 1)
     if isinstance(data.claims, RankOneClaims):
         return partial(_by_blocks, _rank_one_impact(data.claims, capital), weight)
     claims, n = data.claims.listed, external.size
-    owes = sparse.csr_array((claims.amounts.floats, (claims.debtors, claims.creditors)), (n, n))
+    at_risk = claims.amounts.floats - (0 if claims.secured is None else claims.secured.floats)
+    owes = sparse.csr_array((at_risk, (claims.debtors, claims.creditors)), (n, n))
     owes.eliminate_zeros()
     owes.data /= np.maximum(capital[owes.indices], owes.data)
     is_dense = owes.nnz > _DENSE * n * n

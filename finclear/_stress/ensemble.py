@@ -14,6 +14,7 @@ from .._base.checks import one_of, whole
 from .._base.errors import InputError
 from .._base.spelling import argument
 from .._base.types import BEST_FIRST
+from .._kernels.jit.compiling import patient_at_first
 from .._model.network_data import NetworkData
 from .._model.scenario import Shock, shocked
 from .._model.totals import claims_due, owed_to_banks
@@ -76,8 +77,8 @@ class Ensemble(ShownAsTable):
 
     draws: pd.DataFrame
     banks: pd.DataFrame
-    mixing: Mixing | None = None
-    _drawing: _Drawing | None = field(default=None, compare=False)
+    mixing: Mixing | None
+    _drawing: _Drawing = field(compare=False)
 
     def networks(self) -> Iterator[Network]:
         """Go through the networks that were drawn, before the shock, in the order of `draws`.
@@ -92,14 +93,12 @@ class Ensemble(ShownAsTable):
         --------
         >>> import finclear as fc
         >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
-        >>> model = fc.LogNormal(volatility=0.1)
+        >>> model = fc.LogNormal(volatility=0.1, correlation=0.5)
         >>> networks = fc.ensemble(net, draws=2).networks()
         >>> [fc.simulate(one, model, scenarios=100, seed=1).scenarios for one in networks]
         [100, 100]
         """
         drawing = self._drawing
-        if drawing is None:
-            raise InputError("only an Ensemble that came from finclear.ensemble has networks")
         chain = drawing.chain()
         return (Network(drawing.draw(chain, seed)) for seed in drawing.seeds)
 
@@ -118,6 +117,7 @@ class Ensemble(ShownAsTable):
         return self.spread
 
 
+@patient_at_first
 def ensemble(
     net: Network,
     *,
@@ -129,6 +129,7 @@ def ensemble(
     density: float | None = None,
     rate: float | None = None,
     known: PerPair | None = None,
+    accept_unmixed: bool = False,
 ) -> Ensemble:
     """Clear `draws` random networks that have the same balance sheets as `net`.
 
@@ -142,7 +143,7 @@ def ensemble(
         The share of its external assets that a bank loses.
     draws : int
     seed : int
-    links_per_bank, method, density, rate, known
+    links_per_bank, method, density, rate, known, accept_unmixed
         As for `estimate_claims`. By default, the claims that are known to `net` stay fixed.
 
     Returns
@@ -152,7 +153,10 @@ def ensemble(
     Raises
     ------
     InputError
-        If the claims have several ranks, or a bank a `Piecewise` rule.
+        If the claims have several ranks, or a bank a `Piecewise` rule; or if they were estimated
+        with a `prior`, which the random networks would not follow.
+    ConvergenceError
+        If the chain of ``"gibbs"`` has not mixed.
 
     Examples
     --------
@@ -167,6 +171,11 @@ def ensemble(
         raise InputError(
             "net must have claims of one rank, none secured, and no Piecewise rule, to be redrawn"
         )
+    if data.has_prior:
+        raise InputError(
+            "net was estimated with a prior, and the random networks follow only the totals and "
+            "known; build it without the prior"
+        )
     seed = whole(seed, "seed")
     draws = whole(draws, "draws", 1, _MOST_DRAWS)
     known = copy.deepcopy(data.known if known is None else known)
@@ -176,6 +185,7 @@ def ensemble(
             raise InputError(f"{argument('links_per_bank')} is for the sparse method")
         seeds = [seed] * draws
     options = {"links_per_bank": links_per_bank, "density": density, "rate": rate, "known": known}
+    options["accept_unmixed"] = accept_unmixed
     drawing = _Drawing(data, seed, seeds, method, options)
     sampler = drawing.chain()
     rows = []
@@ -192,5 +202,5 @@ def ensemble(
             tied |= bool(result.near_tie.any())
         rows.append(row | {"near_tie": tied})
     banks = pd.DataFrame(failures, index=bank_index(net.labels)) / len(rows)
-    mixing = sampler.mixing() if sampler else None
+    mixing = sampler.mixing(accept_unmixed) if sampler else None
     return Ensemble(pd.DataFrame(rows).rename_axis("draw"), banks, mixing, drawing)

@@ -16,7 +16,7 @@ from .._model.scenario import Shock, shocked
 from .._model.thresholds import Threshold, threshold_of
 from .._model.totals import book_value, claims_due, total_assets
 from .._network import Network, data_of
-from .._present.files import write_tables
+from .._present.files import check_writable, write_tables
 from .._present.tables import ShownAsTable, bank_index, provenance
 from .._solve.result import Clearing, as_clearing, solution_of
 from .._solve.rounds import default_rounds, direct_defaults
@@ -69,9 +69,7 @@ class Explanation(ShownAsTable):
         as `ratio_after_contagion`. The `fall_bp` columns give each step in basis points, and add
         up to `fall_bp_total`.
         """
-        data = data_of(self.least.network)
-        base = self._threshold.base if self._threshold else total_assets(data)
-        return ratio_table(data, self.banks, base, self._groups)
+        return ratio_table(data_of(self.least.network), self.banks, base_of(self), self._groups)
 
     @cached_property
     def sources(self) -> pd.DataFrame:
@@ -82,6 +80,17 @@ class Explanation(ShownAsTable):
         """
         results = (solution_of(getattr(self, state)) for state in BEST_FIRST)
         return pd.concat({r.state: source_table(r, self.banks) for r in results}, names=["state"])
+
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        """A row for each class of debt: its `rank`, what is `owed`, and its loss in each state."""
+        net, data = self.least.network, data_of(self.least.network)
+        columns = {
+            "rank": data.outside_ranks()[:-1].max(axis=1, initial=-np.inf),
+            "owed": data.outside_debts()[:-1].sum(axis=1),
+            **{f"loss_{s}": getattr(self, s).class_losses.sum(axis=0) for s in BEST_FIRST},
+        }
+        return pd.DataFrame(columns, bank_index(net.classes).rename("class"))
 
     def save(self, path: FileName) -> None:
         """Write `banks` to CSV or Parquet, or all tables to Excel.
@@ -102,8 +111,10 @@ class Explanation(ShownAsTable):
         >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
         >>> fc.explain(net, shock=0.2).save("who.xlsx")
         """
-        record = provenance({}, dict(data_of(self.least.network).digests))
-        write_tables(path, tables_of(self) | {"settings": record})
+        data = data_of(self.least.network)
+        check_writable(path, inputs=dict(data.digests))
+        tables = {name: table.assign(**data.assumed) for name, table in tables_of(self).items()}
+        write_tables(path, tables | {"settings": provenance({}, dict(data.digests))})
 
     def __repr__(self) -> str:
         best, worst = (result.defaulted.sum() for result in (self.greatest, self.least))
@@ -116,9 +127,16 @@ class Explanation(ShownAsTable):
         return self.banks
 
 
+def base_of(found: Explanation) -> Array:
+    """What each bank's capital ratio is a share of."""
+    return found._threshold.base if found._threshold else total_assets(data_of(found.least.network))
+
+
 def tables_of(found: Explanation) -> dict[str, pd.DataFrame]:
     """The sheets of a workbook."""
-    return {name: getattr(found, name) for name in ("banks", "losses", "ratios", "sources")}
+    names = ["banks", "losses", "ratios", "sources"]
+    names += ["classes"] if found.least.network.classes else []
+    return {name: getattr(found, name) for name in names}
 
 
 def total_loss(found: Explanation, state: str) -> float:
@@ -143,18 +161,23 @@ def _channel_losses(result: Solution) -> dict[str, Array]:
     return found
 
 
+def _default_costs(result: Solution) -> Array:
+    """What each bank's default destroys."""
+    marked, receipts = result.marked, result.receipts
+    costs = marked + receipts - result.totals.kept(marked, receipts)
+    return np.where(result.defaulted, costs, 0)
+
+
 def _accounts(
     result: Solution, capital: Array, lost: dict[str, Array]
 ) -> dict[tuple[str, str], float]:
     """The system's losses, by where they come from and whom they go to."""
     data = result.data
-    marked = result.marked
     on_claims = lost["contagion_loss"].sum()
-    costs = marked + result.receipts - result.totals.kept(marked, result.receipts)
     sources = {
         "shock": (data.external() - result.external).sum(),
         "deficits before the shock": np.maximum(-capital, 0).sum(),
-        "default costs": costs[result.defaulted].sum(),
+        "default costs": _default_costs(result).sum(),
         **{LOSS_ROWS[name]: amounts.sum() for name, amounts in lost.items()},
     }
     owed_outside = data.external_liabilities.floats[result.defaulted].sum()
@@ -209,10 +232,12 @@ def without_rounds(
     for result in results:
         lost = _channel_losses(result)
         losses[result.state] = _accounts(result, capital, lost)
+        lost["default_costs"] = _default_costs(result)
         lost |= {name: getattr(result, name) for name in ("equity", "recovery", "shortfall")}
         columns |= {f"{name}_{result.state}": values for name, values in lost.items()}
         tied = tied | line.is_close(result.totals, result.assets) if line else tied
     columns |= {"near_tie": tied, **_capital_columns(results, line)}
+    columns["total_assets"] = total_assets(data)
     banks = pd.DataFrame(columns, index=bank_index(net.labels))
     accounts = pd.DataFrame(losses).rename_axis(["side", "item"])
     states = as_clearing(net, least), as_clearing(net, greatest)
@@ -230,7 +255,8 @@ def explain(
     shock : per bank, or Scenario
         The share of its external assets that a bank loses.
     threshold : per bank, optional
-        The capital, in money, below which a bank is in breach after all losses.
+        The capital below which a bank is in breach after all losses: in money, or as text such as
+        ``"3%"`` of total assets or ``"rwa=6%"``.
     by : sequence, mapping or Series, optional
         Each bank's group, such as its country, for `Explanation.ratios`.
 

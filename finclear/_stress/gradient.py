@@ -12,7 +12,7 @@ from .._kernels.linalg.adjoint import claim_slopes
 from .._model.channels.fire_sales import Markets
 from .._model.channels.funding import FundingLosses
 from .._model.network_data import refuse_channels
-from .._model.totals import claims_due, owed_to
+from .._model.totals import claims_due
 from .._solve.slopes import linearise
 from .._solve.solution import Solution
 
@@ -20,12 +20,27 @@ _CHANNELS = ("minimum_capital", "shareholdings", "fire_sales", "funding")
 TOTALS = ("shortfall", "outside_shortfall")
 
 
-def total_of(found: Solution, of: str) -> Array:
-    """The system's shortfall, or the part of it that outside creditors bear."""
-    total = found.shortfall.sum(axis=-1)
-    if of == "outside_shortfall":
-        total = total - (claims_due(found.data) - found.form.receipts(found.paid)).sum(axis=-1)
-    return np.asarray(np.maximum(total, 0))
+class Total(NamedTuple):
+    """What is differentiated: the shortfalls times `weights`, or what outside creditors lose."""
+
+    weights: Array  # one a bank, with or without a scenario axis; zero if it `is_outside`
+    is_outside: bool = False
+
+    @classmethod
+    def named(cls, of: str, banks: int) -> "Total":
+        """One of `TOTALS`."""
+        return cls(np.full(banks, float(of == "shortfall")), of != "shortfall")
+
+    def in_row(self, row: int) -> "Total":
+        """That of one scenario."""
+        return self if self.weights.ndim == 1 else self._replace(weights=self.weights[row])
+
+    def at(self, found: Solution) -> Array:
+        """Its value in a state, or in each of a batch."""
+        if not self.is_outside:
+            return np.asarray((found.shortfall * self.weights).sum(axis=-1))
+        inside = (claims_due(found.data) - found.form.receipts(found.paid)).sum(axis=-1)
+        return np.asarray(np.maximum(found.shortfall.sum(axis=-1) - inside, 0))
 
 
 def _kinks_of_sales(found: Solution, markets: Markets) -> Array:
@@ -35,7 +50,7 @@ def _kinks_of_sales(found: Solution, markets: Markets) -> Array:
     value = markets.marketable(found.external, found.outcomes["prices"])
     rule = markets.selling_rule(found.totals.debts)
     amount = amount_to_sell(rule, found.assets, value)
-    accuracy = FLOATS.accuracy * (1 + rule[1]) * found.totals.size(found.assets)
+    accuracy = FLOATS.accuracy * (1 + rule[1]) * found.totals.scale(found.assets)
     at_kink = np.abs([amount, amount - value]) <= accuracy
     return np.asarray(at_kink & ~found.defaulted & (markets.held > 0))
 
@@ -72,19 +87,43 @@ class _Adjoint(NamedTuple):
     cash: Array  # external assets, at the state's prices
 
 
+def _pledged(found: Solution) -> tuple[Array, Array]:
+    """Whether more external assets would be collateral for a failed bank; and if it is a kink."""
+    totals = found.totals
+    may_be = found.defaulted & totals.spares_collateral
+    if not may_be.any():
+        return may_be, may_be
+    free = found.marked - totals.secured
+    at_a_kink = may_be & (abs(free) <= FLOATS.tie * totals.secured)
+    return may_be & (free < 0) & ~at_a_kink, at_a_kink
+
+
+def _has_only_collateral(found: Solution, alpha: Array) -> Array:
+    """Whether a bank's assets are its collateral, and stay so after any small change."""
+    totals = found.totals
+    if not (may_be := totals.spares_collateral & (alpha == 0)).any():
+        return np.asarray(may_be)
+    claims = found.data.claims.listed
+    may_receive = found.receipts > 0
+    may_receive[claims.creditors[claims.amounts.floats == 0]] = True
+    return np.asarray(may_be & ((totals.beta == 0) | ~may_receive))
+
+
 class Gradient:
     """The derivatives of one total at one state."""
 
-    def __init__(self, found: Solution, of: str, upwards: bool = False) -> None:
+    def __init__(self, found: Solution, total: Total, upwards: bool = False) -> None:
         """With `upwards`, the derivatives in cash are those for a little more of it."""
         refuse_channels(found.data, "derivatives", _CHANNELS)
         self._found = found
         self._upwards = upwards
         self._linear = linearise(found, upwards)
-        self._inside = float(of == "shortfall")
+        self._weights = total.weights
         totals, slopes, failed = found.totals, self._linear.slopes, found.defaulted
-        self._keeps = np.where(failed, totals.alpha, 1), np.where(failed, totals.beta, 1)
-        self._tied = found.near_tie.copy()
+        is_pledged, at_a_kink = _pledged(found)
+        alpha = np.where(failed & ~is_pledged, totals.alpha, 1)
+        self._keeps = alpha, np.where(failed, totals.beta, 1)
+        self._tied = found.tied.copy()
         markets = found.data.channel(Markets)
         self._reaching = _reaching_assets(found, upwards)
         # A bank that sells to meet its shortfall does so for all of its funding loss.
@@ -92,12 +131,16 @@ class Gradient:
         if upwards:
             self._tied &= ~_is_at_a_kink_only(found, markets)
         else:
-            self._tied[slopes.active[self._linear.on_border]] = True
+            on_border = slopes.active[self._linear.on_border]
+            self._tied[on_border[~_has_only_collateral(found, alpha)[on_border]]] = True
+            self._tied |= at_a_kink
         if markets and not upwards:
             self._tied |= _kinks_of_sales(found, markets).any(axis=0)
         # A unit paid on debts lowers the shortfall; its outside part only if no bank gets it.
-        to_banks = 0 if self._inside else slopes.onward(np.ones(failed.size))
-        self._adjoint = self._solve((to_banks - 1.0) * self._linear.in_debt, np.zeros(failed.size))
+        effect = -total.weights[slopes.active]
+        if total.is_outside:
+            effect = slopes.onward(np.ones(failed.size)) - 1
+        self._adjoint = self._solve(effect * self._linear.in_debt, np.zeros(failed.size))
         self.external = self._adjoint.cash
         self._by_debts = np.zeros(failed.size)
         if markets:
@@ -122,8 +165,7 @@ class Gradient:
         return _Adjoint(np.where(self._tied, np.nan, paid), received, cash)
 
     def _feed_back(self, holdings: Array, steep: Array, by_assets: Array, by_value: Array) -> Array:
-        """Add to the adjoints what acts through prices. Return the derivative in each market's
-        sales.
+        """Add to the adjoints what acts through prices. Return the derivative in the sales.
 
         Prices have the slopes `steep`. The fraction that a bank sells has the slopes `by_assets`
         and `by_value`, in its assets and in the value of its holdings.
@@ -184,12 +226,15 @@ class Gradient:
         # Without debts or assets a bank is solvent, but pays nothing on a new claim.
         has_assets = self._found.assets > 0
         growth = growth * (has_assets if by_debtor else has_assets[listed.debtors])
-        own = np.where(self._tied, np.nan, self._by_debts + self._inside)
+        own = np.where(self._tied, np.nan, self._by_debts + self._weights)
         out = np.empty(listed.count)
-        adjoint = (self._adjoint.received - self._inside, self._adjoint.paid, own)
+        adjoint = (self._adjoint.received, self._adjoint.paid + self._weights, own)
         compiled_if_worthwhile(claim_slopes, listed.count)(
             listed.debtors, listed.creditors, growth, by_debtor, *adjoint, out
         )
+        if listed.secured:  # a claim that has collateral to spare takes more of that from the costs
+            spared = _times(1 - self._keeps[0], self._adjoint.paid)[listed.debtors]
+            out += np.where(listed.secured.floats > listed.amounts.floats, spared, 0)
         if funding := self._found.data.channel(FundingLosses):
             to_failed = self._found.defaulted[listed.creditors]
             out += np.where(to_failed, self._by_funding(funding)[listed.debtors], 0)
@@ -198,7 +243,7 @@ class Gradient:
     def _by_funding(self, funding: FundingLosses) -> Array:
         """The derivative, through its funding loss, in what each bank owes to failed banks."""
         withdrawn, surplus, cost = funding.terms()
-        lost = withdrawn * owed_to(self._found.data, self._found.defaulted)
+        lost = withdrawn * self._found.data.owed_to(self._found.defaulted)
         at_kink = (surplus > 0) & (abs(lost - surplus) <= FLOATS.accuracy * surplus)
         rate = _times(withdrawn * cost, np.where(at_kink, np.nan, lost >= surplus))
         return -_times(rate, self._adjoint.cash)

@@ -1,46 +1,55 @@
-"""The derivatives of a total in each bank's external assets, in every scenario of a batch."""
+"""The derivatives of a total in every scenario of a batch."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import frozen
-from .._base.machine import thread_count
-from .._base.threads import Team
+from .._base.machine import check_memory, thread_count
 from .._base.types import Array
-from .._kernels.core.rows import Rows
-from .._kernels.jit.compiling import can_compile, compiled
-from .._kernels.work_list.gradients import cash_gradients
-from .._model.totals import effort_of
-from .._solve.select import solve_one
+from .._model.claims import claim_list
+from .._model.network_data import change_data
+from .._solve.select import differentiate_quickly, solve_one
 from .._solve.solution import Solution
-from .._solve.solvers.work_list_setup import list_setup
-from .gradient import Gradient
-
-_WORK_A_PART = 2**22  # banks and claims that are read between two chances for Ctrl-C
+from .gradient import Gradient, Total
 
 
 def state_in_row(batch: Solution, row: int) -> Solution:
     """One scenario, cleared alone, since finding a border takes more digits than a batch has."""
-    return solve_one(batch.data, batch.state, batch.external[row].copy())
+    data = batch.variation.network(batch.data, row) if batch.variation else batch.data
+    return solve_one(data, batch.state, batch.external[row].copy())
 
 
-def gradients_by_row(batch: Solution, of: str, upwards: bool, threads: int | None) -> Array:
-    """A kernel takes the scenarios that are clear of ties, and `Gradient` the others."""
-    data, count = batch.data, len(batch.assets)
-    out, done = np.zeros(batch.assets.shape), np.zeros(count, bool)
-    if can_compile() and not any(channel.loss_column for channel in data.channels):
-        setup, assets = list_setup(data), frozen(batch.assets)
-        rows, table, ranks, factors, _ = setup.network
-        network = Rows(*rows), table, ranks, factors, setup.form.totals.debts
-        run = compiled(cash_gradients)
-        step = max(1, _WORK_A_PART // effort_of(data))
+def gradients_by_row(batch: Solution, total: Total, upwards: bool, threads: int | None) -> Array:
+    """Those in cash. A kernel takes the scenarios that are clear of ties."""
+    out, no_claims = np.zeros(batch.assets.shape), np.zeros((0, 0))
+    for row in differentiate_quickly(batch, *total, out, no_claims, thread_count(threads)):
+        out[row] = Gradient(state_in_row(batch, row), total.in_row(row), upwards).external
+    return out
 
-        def differentiate(rows: slice) -> None:
-            run(*network, of == "shortfall", assets[rows], out[rows], done[rows])
 
-        with Team(min(thread_count(threads), -(-count // step))) as team:
-            team.in_parts(count, step, differentiate)
-    if batch.marks is not None:
-        done &= ~batch.marks.any(axis=1)
-    for row in np.flatnonzero(~done).tolist():
-        out[row] = Gradient(state_in_row(batch, row), of, upwards).external
+def _with_every_claim(batch: Solution, is_claim: Array, rows: Array) -> Solution:
+    """Some `rows` of a batch of matrices, with each entry that `is_claim` listed, zero or not."""
+    data, (debtors, creditors) = batch.data, is_claim.nonzero()
+    every = claim_list(data.banks, debtors, creditors, np.ones(debtors.size), data.claims.top_rank)
+    some = batch.variation and batch.variation.take(rows)
+    variation = some and replace(some, amounts=np.asarray(some.amounts)[:, is_claim])
+    listed = change_data(data, {}, every)
+    return replace(batch, data=listed, variation=variation, external=batch.external[rows])
+
+
+def claims_by_row(batch: Solution, total: Total, threads: int | None) -> Array:
+    """Those in each claim; or in every entry, if the batch has matrices of claims."""
+    amounts, count = batch.variation and batch.variation.amounts, len(batch.assets)
+    shape = amounts.shape if isinstance(amounts, np.ndarray) else (count, batch.data.claims.count)
+    check_memory(8 * math.prod(shape), f"claims in {count:,} scenarios")
+    out, cash = np.zeros(shape), np.zeros(batch.assets.shape)
+    flat = out.reshape(count, math.prod(shape[1:]))
+    left = differentiate_quickly(batch, *total, cash, flat, thread_count(threads))
+    is_claim, places = np.ones(shape[1:], bool), left
+    if out.ndim == 3 and left.size:
+        np.fill_diagonal(is_claim, False)
+        batch, places = _with_every_claim(batch, is_claim, left), np.arange(left.size)
+    for row, place in zip(left.tolist(), places.tolist(), strict=True):
+        out[row][is_claim] = Gradient(state_in_row(batch, place), total.in_row(row)).claims()
     return out

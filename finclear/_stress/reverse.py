@@ -13,6 +13,7 @@ from .._base.checks import whole
 from .._base.errors import ConvergenceError, InputError
 from .._base.spelling import argument
 from .._base.types import BEST_FIRST, Array, Label, PerBank
+from .._kernels.jit.compiling import patient_at_first
 from .._model.network_data import NetworkData
 from .._model.scenario import Losses, Scenario, shocked_by_each
 from .._model.thresholds import Threshold, threshold_of
@@ -28,7 +29,7 @@ _TRIALS = 20_000  # clearings in the search where a larger multiple may help som
 
 
 @dataclass
-class _Search:
+class _CliffSearch:
     """Along multiples of `losses`, in one state."""
 
     data: NetworkData
@@ -36,6 +37,7 @@ class _Search:
     losses: Losses
     line: Threshold | None
     harmful: Callable[[Array], Any]
+    counts_breaches: bool
     is_rough = False  # an earlier cliff, within `_ROUGH` of the one found, was not ruled out
 
     def __post_init__(self) -> None:
@@ -51,7 +53,9 @@ class _Search:
         return solve_one(self.data, self.state, external)
 
     def hit(self, found: Solution) -> Array:
-        return self.line.breached(found.totals, found.assets) if self.line else found.defaulted
+        if self.line and self.counts_breaches:
+            return self.line.breached(found.totals, found.assets)
+        return found.defaulted
 
     def harms(self, multiple: float) -> bool:
         return bool(self.harmful(self.hit(self.clear(multiple))))
@@ -118,14 +122,18 @@ class _Search:
             "near_tie": self.is_rough
             or any(self.clear(multiple).near_tie.any() for multiple in around),
         }
-        return row | {"breaches": int(self.hit(after).sum())} if self.line else row
+        if self.line:
+            row["breaches"] = int(self.line.breached(after.totals, after.assets).sum())
+        return row
 
 
+@patient_at_first
 def reverse_stress(
     net: Network,
     *,
     bank: Label | None = None,
     defaults: int | None = None,
+    breaches: int | None = None,
     scenario: Scenario | None = None,
     threshold: PerBank | None = None,
 ) -> pd.DataFrame:
@@ -135,13 +143,14 @@ def reverse_stress(
     ----------
     net : Network
     bank : label, optional
-    defaults : int, optional
-        Give at most one of the two. By default, one bank.
+    defaults, breaches : int, optional
+        The number of banks that fail, or that fall below `threshold`. Give at most one of these
+        three. By default it is one bank.
     scenario : Scenario, optional
         Then the shock is a multiple of it. Otherwise it is a share of external assets.
     threshold : per bank, optional
-        An amount of capital. Then it is enough that the bank, or that many banks, fall below it,
-        and the table has their number as `breaches`.
+        An amount of capital, or text such as ``"3%"``. Unless `defaults` is given, it is then
+        enough that banks fall below it. The table has their number as `breaches`.
 
     Returns
     -------
@@ -164,19 +173,25 @@ def reverse_stress(
     """
     data = data_of(net)
     banks = data.banks
-    if bank is not None and defaults is not None:
-        raise InputError(f"give {argument('bank')} or {argument('defaults')}, not both")
+    targets = {"bank": bank, "defaults": defaults, "breaches": breaches}
+    given = [name for name, value in targets.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"give {argument(given[0])} or {argument(given[1])}, not both")
+    if breaches is not None and threshold is None:
+        raise InputError(f"{argument('breaches')} needs {argument('threshold')}")
     place = None if bank is None else banks.place(bank, "bank")
-    count = 1 if defaults is None else whole(defaults, "defaults", 1)
+    count = whole(targets[given[0]], given[0], 1) if given and bank is None else 1
     if count > len(banks):
-        raise InputError(
-            f"{argument('defaults')} must be at most the number of banks, {len(banks)}; got {count}"
-        )
+        name = argument(given[0] if given else "defaults")
+        raise InputError(f"{name} must be at most the number of banks, {len(banks)}; got {count}")
 
     def harmful(failed: Array) -> Any:
         return failed.sum() >= count if place is None else failed[place]
 
     losses = direction_of(data, scenario)
     line = threshold_of(data, threshold)
-    rows = [_Search(data, state, losses, line, harmful).row() for state in BEST_FIRST]
+    rows = [
+        _CliffSearch(data, state, losses, line, harmful, defaults is None).row()
+        for state in BEST_FIRST
+    ]
     return marked_as(pd.DataFrame(rows, index=pd.Index(BEST_FIRST, name="state")), scenario)

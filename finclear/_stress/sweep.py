@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._base.banks import is_pandas
 from .._base.checks import LARGEST, checked
-from .._base.errors import InputError, warn
+from .._base.errors import InputError
 from .._base.types import BEST_FIRST, Array, PerBank, State
+from .._kernels.jit.compiling import patient_at_first
 from .._model.network_data import NetworkData
 from .._model.scenario import Losses, Scenario, losses_of, shocked_by_each
 from .._model.thresholds import threshold_of
@@ -39,9 +40,9 @@ def _sizes(data: NetworkData, shocks: Any, scaled: bool) -> Array:
         and set(map(str, shocks.index)) <= set(map(str, data.banks.labels))
         and (len(shocks) == len(data.banks) or shocks.index.tolist() != list(range(len(shocks))))
     ):
-        warn(
-            "shocks is a Series by bank, but each entry was run as a shock to all banks. "
-            f"{by_bank}, or explain(net, shock=...)."
+        raise InputError(
+            "shocks is a Series by bank, but each entry would be a shock to all banks. "
+            f"{by_bank}; if they are sizes of shocks, pass shocks.to_numpy()"
         )
     sizes = checked(shocks, "shocks", high=LARGEST if scaled else 1).floats
     if sizes.ndim != 1 or sizes.size == 0:
@@ -49,6 +50,7 @@ def _sizes(data: NetworkData, shocks: Any, scaled: bool) -> Array:
     return sizes
 
 
+@patient_at_first
 def sweep(
     net: Network,
     shocks: ArrayLike | None = None,
@@ -68,7 +70,8 @@ def sweep(
         Then `shocks` are multiples of it, by default from 0 to 3. A bank that would lose more than
         its external assets is left with none.
     threshold : per bank, optional
-        The capital, in money, below which a bank is in breach after all losses.
+        The capital below which a bank is in breach after all losses: in money, or as text such as
+        ``"3%"`` of total assets or ``"rwa=6%"``.
 
     Returns
     -------
@@ -97,7 +100,7 @@ def sweep(
         np.array_split(sizes, min(sizes.size, 1 + sizes.size * net.n_banks // 2**20)), "Sweeping"
     ):
         external = shocked_by_each(data, losses, some)
-        greatest, least = (solve_many(data, state, external) for state in BEST_FIRST)
+        greatest, least = (solve_many(data, state, external, hurried=True) for state in BEST_FIRST)
         columns = {
             "direct": bank_totals(data).fails_directly(external).sum(axis=1),
             **{f"defaults_{r.state}": r.defaulted.sum(axis=1) for r in (greatest, least)},

@@ -21,12 +21,12 @@ from .._model.totals import effort_of
 from .._network import Network, data_of
 from .._present.progress import track
 from .._present.tables import bank_index
-from .._solve.failures import harms_of, is_local
-from .._solve.select import solve_one
+from .._solve.failures import harms_of
+from .._solve.select import are_failures_local, solve_one
 from .debt_rank import debt_rank_of
 
 # Between two chances for Ctrl-C: the banks and claims that may be read, and the local failures
-_WORK_A_PART, _LOCAL_A_PART = 2**26, 2**15
+_WORK_A_PART, _LOCAL_A_PART = 2**26, 2**17
 
 
 def _places(data: NetworkData, members: Any, start: Array) -> Array:
@@ -69,7 +69,7 @@ def _columns(
     bases = [solve_one(data, state, external) for state in states]
     rank = debt_rank_of(data, external) if debt_rank else None
     step = max(16, _WORK_A_PART // effort_of(data))
-    if all(map(is_local, bases)) and not debt_rank:
+    if all(map(are_failures_local, bases)) and not debt_rank:
         step = max(step, _LOCAL_A_PART)
     parts = []
     for first in track(range(0, max(groups.start.size - 1, 1), step), "Failing each bank"):
@@ -85,14 +85,23 @@ def _columns(
         if harms:
             part["near_tie"] = np.any([harm.near_tie for harm in harms], axis=0)
         parts.append(part | by_state["others_shortfall"])
+    if len(parts) == 1:
+        return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def by_harm_to_others(table: pd.DataFrame) -> pd.DataFrame:
-    """The table of `rank_systemic` in the order of the report and of the command."""
-    keys = [f"{harm}_{state}" for harm in ("defaults", "others_shortfall") for state in BEST_FIRST]
-    keys = [key for key in (*keys, "debt_rank") if key in table]
-    return table.sort_values(keys, ascending=False, kind="stable")
+def _falling_order(keys: list[Array]) -> Array:
+    """The stable order in which `keys` fall, the first one foremost."""
+    order = np.arange(keys[0].size)
+    for place in reversed(range(len(keys))):
+        key = keys[place]
+        if any(key is earlier for earlier in keys[:place]):  # as the two states may be
+            continue
+        # NumPy's stable sort is far slower than a plain one, and a second that settles the ties.
+        falling = np.argsort(-key[order])
+        steps = np.append(0, np.diff(key[order[falling]]) != 0)[: order.size].cumsum()
+        order = order[np.sort(steps * order.size + falling) % max(order.size, 1)]
+    return order
 
 
 def rank_systemic(
@@ -124,12 +133,11 @@ def rank_systemic(
     Returns
     -------
     DataFrame
-        A row a bank, the most harmful first. For each state: the *other* banks that it brings
-        down and the shortfall that it adds, its own included; `others_shortfall` leaves that out.
-        `debt_rank` is the measure of
-        Battiston, Puliga, Kaushik, Tasca and Caldarelli (2012): the share of the other banks'
-        capital that its default puts at risk, weighted by their interbank assets. `near_tie`
-        says that rounding could have changed the row.
+        A row a bank, the most harmful to others first. For each state: the *other* banks that it
+        brings down and the shortfall that it adds, its own included; `others_shortfall` leaves
+        that out. `debt_rank` is the share of the other banks' capital that its default puts at
+        risk through unsecured claims, weighted by their interbank assets. `near_tie` says that
+        rounding could have changed the row.
 
     Raises
     ------
@@ -158,8 +166,10 @@ def rank_systemic(
         groups = _read_groups(data, failures)
     columns = _columns(data, shocked(data, shock), groups, states, bool(debt_rank))
     if failures is not None:
-        return pd.DataFrame(columns).rename_axis("scenario")
-    keys = list(columns)[: len(states) + 1]  # the defaults and the first shortfall, or DebtRank
-    order = np.lexsort([-columns[key] for key in reversed(keys)])
+        return pd.DataFrame(columns, pd.RangeIndex(groups.start.size - 1, name="scenario"))
+    keys = [f"{harm}_{state}" for harm in ("defaults", "others_shortfall") for state in states]
+    keys += ["debt_rank"] if debt_rank else []
+    order = _falling_order([columns[key] for key in keys])
     index = bank_index(data.banks.labels).take(banks[order])
-    return pd.DataFrame({name: values[order] for name, values in columns.items()}, index)
+    ordered = {name: values[order] for name, values in columns.items()}
+    return pd.DataFrame(ordered, index, copy=False)

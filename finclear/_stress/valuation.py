@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,16 +13,18 @@ from .._base.arrays import frozen
 from .._base.checks import listing, one_of
 from .._base.errors import InputError, warn
 from .._base.fields import MODELS
-from .._base.spelling import argument
-from .._base.types import STATES, Array, PerBank, State
+from .._base.questions import ask
+from .._base.shares import read_rates
+from .._base.spelling import advice, argument, flags
+from .._base.types import STATES, Array, Label, PerBank, State
 from .._kernels.core.equations import FLOATS, is_solvent
 from .._model.network_data import NetworkData, is_secured, refuse_channels
 from .._model.pro_rata import pro_rata_form
-from .._model.scenario import Shock
+from .._model.scenario import Scenario, Shock
 from .._model.totals import bank_totals
 from .._network import Network, data_of
 from .._present.tables import ShownAsTable, by_bank
-from .._solve.scenario_input import one_or_many
+from .._solve.scenario_input import one_or_many, scenario_names
 from .valuation_points import FixedPoints
 
 if TYPE_CHECKING:
@@ -52,6 +55,7 @@ class Valuation(ShownAsTable):
     network: Network
     state: str
     model: str
+    _names: list[Label] | None = None  # of the scenarios
 
     def __repr__(self) -> str:
         hint = "; not proved, see near_tie" if self.near_tie.any() else ""
@@ -60,9 +64,24 @@ class Valuation(ShownAsTable):
             return f"{head} in {len(self.equity):,} scenarios{hint}>"
         return f"{head}: {(self.equity < 0).sum():,} banks below zero{hint}>"
 
-    def _table(self) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
+        """A row a bank, or for a batch a row for each scenario and bank.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import finclear as fc
+        >>> net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+        >>> fc.value(net, "greatest", model="furfine").to_frame()["equity"].tolist()
+        [1.0, 9.0]
+        """
         columns = {name: getattr(self, name) for name in ("equity", "claim_value", "near_tie")}
-        return by_bank(columns, self.network.labels)
+        return by_bank(columns, self.network.labels, self._names)
+
+    _table = to_frame
 
 
 @dataclass(frozen=True)
@@ -109,6 +128,29 @@ class _Models:
         return np.asarray(np.clip(1 - fails + self.recovery * (fails - lost), 0, 1))
 
 
+def _check_terms(data: NetworkData, model: str, has_recovery: bool) -> None:
+    """Refuse the terms of the claims that a valuation would pass over."""
+    if is_secured(data):
+        raise InputError(
+            "a valuation treats all claims on a bank alike, so it cannot use collateral. Clear the "
+            f"network, or leave the collateral out with {advice('--ignore COLUMN', 'secured=0')}"
+        )
+    is_ranked = (
+        data.rule.codes.any()
+        or pro_rata_form(data) is None
+        or (data.outside_ranks() != data.claims.top_rank).any()
+    )
+    if is_ranked and model == "merton":
+        raise InputError("the model merton pays all debts in proportion, with no ranks or rules")
+    if not has_recovery and (is_ranked or bank_totals(data).has_costs.any()):
+        unused = "ranks and rules" if is_ranked else "default costs"
+        ask(
+            f"a valuation clears no debts, so it cannot use {unused}. Say what a claim on a "
+            f"failed bank is worth, as in {flags(('recovery', '0'))}",
+            ("recovery", "0"),
+        )
+
+
 def _models(data: NetworkData, model: str, recovery: Any, volatility: Any) -> _Models:
     """The models at the network's own external assets."""
     totals = bank_totals(data)
@@ -118,19 +160,12 @@ def _models(data: NetworkData, model: str, recovery: Any, volatility: Any) -> _M
             f"{argument('volatility')} goes with the models black_cox and merton, and only "
             "with them"
         )
-    rates = data.banks.numbers(recovery, "recovery", 0, high=1).floats
+    rates = data.banks.numbers(0 if recovery is None else recovery, "recovery", 0, high=1).floats
     if model == "debt_rank" and rates.any():
         raise InputError(f"the model debt_rank has no {argument('recovery')}; leave it out")
-    spread = data.banks.numbers(volatility if diffuses else 0, "volatility", high=10).floats
-    if totals.has_costs.any():
-        warn(f"alpha and beta were not used: a valuation has its own {argument('recovery')}.")
-    if (
-        data.rule.codes.any()
-        or pro_rata_form(data) is None
-        or (data.external_rank.floats != data.claims.top_rank).any()
-    ):
-        unused = "Collateral, ranks and rules" if is_secured(data) else "Ranks and rules"
-        warn(f"{unused} were not used: a valuation treats all claims on a bank alike.")
+    volatility = read_rates(volatility, "volatility") if diffuses else 0
+    spread = data.banks.numbers(volatility, "volatility", high=10).floats
+    _check_terms(data, model, recovery is not None)
     return _Models(data.external(), totals.capital(data.external()), totals.debts, rates, spread)
 
 
@@ -140,9 +175,10 @@ def value(
     external_assets: PerBank | ArrayLike | None = None,
     *,
     model: Literal["furfine", "debt_rank", "black_cox", "merton"],
-    shock: Shock = 0,
-    recovery: PerBank = 0,
-    volatility: PerBank | None = None,
+    shock: Shock | ArrayLike | Sequence[Scenario] = 0,
+    amounts: ArrayLike | None = None,
+    recovery: PerBank | None = None,
+    volatility: PerBank | str | None = None,
     threads: int | None = None,
 ) -> Valuation:
     """Value the claims on weak banks before they fall due, at the least or greatest fixed point.
@@ -161,9 +197,12 @@ def value(
         A claim is worth `recovery` if its debtor's equity is negative, and otherwise all; the
         share of its capital that the debtor has left; or its expected payoff, if the debtor fails
         as soon as its equity is gone, or only at the horizon.
-    shock : per bank, or Scenario
-    recovery : per bank
-        Of a claim on a bank that has failed. For ``"merton"``, of what that bank has left.
+    shock : per bank, or Scenario; or rows of these
+    amounts : array_like, optional
+        A row of claims, or a matrix, for each scenario, as in `clear_many`.
+    recovery : per bank, optional
+        Of a claim on a bank that has failed. For ``"merton"``, of what that bank has left. It is 0
+        by default, and must be given if the network has default costs, ranks or rules.
     volatility : per bank
         Of external assets up to the horizon, for the last two models.
     threads : int, optional
@@ -176,7 +215,7 @@ def value(
     Raises
     ------
     InputError
-        For a bad argument, or a network with channels.
+        For a bad argument, or a network with channels or collateral.
 
     Warns
     -----
@@ -197,14 +236,26 @@ def value(
     one_of(state, "state", STATES)
     one_of(model, "model", MODELS)
     data = refuse_channels(data_of(net, to_clear=model in ("black_cox", "merton")), "valuations")
-    external = one_or_many(data, external_assets, shock)
-    models = _models(data, model, recovery, volatility)
+    external, variation = one_or_many(data, external_assets, shock, amounts)
+    rows = np.atleast_2d(external)
+    if variation is not None:
+        variation.check(data)
 
-    def worth(cash: Array, equity: Array) -> Array:
-        return np.asarray(getattr(replace(models, external=cash), model)(equity))
+    def solve(network: NetworkData, some: Array) -> FixedPoints:
+        models = _models(network, model, recovery, volatility)
 
-    rates = models.recovery if model == "furfine" else None
-    found = FixedPoints(data, state, np.atleast_2d(external), worth).find(rates, threads)
+        def worth(cash: Array, equity: Array) -> Array:
+            return np.asarray(getattr(replace(models, external=cash), model)(equity))
+
+        rates = models.recovery if model == "furfine" else None
+        return FixedPoints(network, state, some, worth).find(rates, threads)
+
+    if variation is None or not len(rows):
+        found = solve(data, rows)
+    else:
+        found = FixedPoints.stacked(
+            [solve(variation.network(data, row), rows[row : row + 1]) for row in range(len(rows))]
+        )
     if found.unbounded.any():
         banks = listing(data.banks.named(np.flatnonzero(found.unbounded)))
         warn(f"The valuation did not converge for {banks}; see near_tie. Their values are bounds.")
@@ -212,4 +263,5 @@ def value(
         frozen(part.reshape(external.shape))
         for part in (found.equity, found.values, found.near_tie)
     )
-    return Valuation(next(arrays), next(arrays), next(arrays), net, state, model)
+    names = scenario_names(external_assets, shock)
+    return Valuation(next(arrays), next(arrays), next(arrays), net, state, model, names)

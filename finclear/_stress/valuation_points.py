@@ -10,16 +10,14 @@ from .._base.machine import check_memory, thread_count
 from .._base.threads import Team
 from .._base.types import Array
 from .._kernels.core.equations import FLOATS, ROUNDOFF, tie_band
-from .._kernels.core.rows import Rows
+from .._kernels.core.rows import Factors
 from .._kernels.jit.compiling import compiled_if_worthwhile
-from .._kernels.work_list.state import Factors
 from .._kernels.work_list.threshold import Cascade, follow_thresholds
-from .._model.forms import RankOneClaims
+from .._model.forms import Sums
 from .._model.network_data import NetworkData
 from .._model.rows import SummedRows
 from .._model.totals import bank_totals, effort_of
 from .._solve.brackets import enclose
-from .._solve.solvers.work_list_setup import dense_if_quicker
 
 # The roundings of an equity besides those of its receipts: its external assets and debts as given,
 # summed and subtracted, and the model's own arithmetic
@@ -28,16 +26,15 @@ _IN_CACHE = 2**14  # amounts that are iterated together
 _WORK_A_PART = 2**24  # banks and claims that a kernel may read between two chances for Ctrl-C
 
 
-def _sums_of(data: NetworkData) -> SummedRows | RankOneClaims:
+def _sums_of(data: NetworkData) -> Sums:
     """The claims, as if they were all of one rank and unsecured."""
     sums = data.claims.summed
     if sums is None:
         sums = replace(data.claims.listed, ranks=np.zeros(data.claims.count), secured=None).summed
     if sums is None:
         raise InputError("the claims are too large to add up")
-    return (
-        sums if isinstance(sums, RankOneClaims) else sums._replace(rows=dense_if_quicker(sums.rows))
-    )
+    rows, factors = sums.for_kernels()
+    return sums if factors else SummedRows(rows, sums.owed, sums.due)
 
 
 class FixedPoints:
@@ -55,13 +52,24 @@ class FixedPoints:
         )
         self._totals = bank_totals(data)
         self._sums = data.cached("claims of one rank", lambda: _sums_of(data))
+        self._factors: Factors | None
+        self._rows, self._factors = self._sums.for_kernels()
         self.equity, self.values = np.empty(external.shape), np.empty(external.shape)
         self.near_tie = np.zeros(external.shape, bool)
         self.unbounded = np.zeros(external.shape[1], bool)  # in some scenario
 
+    @staticmethod
+    def stacked(parts: "list[FixedPoints]") -> "FixedPoints":
+        """The results of all `parts`, one below the other, in the first of them."""
+        whole = parts[0]
+        whole.unbounded = np.any([part.unbounded for part in parts], axis=0)
+        for name in ("equity", "values", "near_tie"):
+            setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
+        return whole
+
     def _enclose(self, rows: Array) -> None:
         external, totals, sums = self._external[rows], self._totals, self._sums
-        size = totals.size(abs(external))
+        size = totals.scale(abs(external))
         rounding = ROUNDOFF * (sums.depth * totals.due + _OTHER_ROUNDINGS * size)
 
         def equity_at(some: Array | slice, values: Array) -> Array:
@@ -87,10 +95,10 @@ class FixedPoints:
             failed[self._data.rest_of_world] = 1
         before, after = (failed, sound) if self._least else (sound, failed)
         # Each claim is added at the start and at most once more, to a sum no larger than the size.
-        # Claims of rank one take a few additions for each bank that changes.
-        additions, size = 2 * sums.depth, totals.size(0 * sound)
-        if isinstance(sums, RankOneClaims):
-            additions, size = additions + 3.0 * sound.size, size + sums.holds
+        # Claims that are factors take a few additions for each bank that changes.
+        additions, size = 2 * sums.depth, totals.scale(0 * sound)
+        if factors := self._factors:
+            additions, size = additions + 3.0 * sound.size, size + factors.holds
         rounding = ROUNDOFF * (additions + _OTHER_ROUNDINGS) * sound
         doubt = tie_band(totals.debts, FLOATS.tie, rounding * size)
         equity = sign * (sums.receipts(before) - totals.debts)
@@ -102,25 +110,14 @@ class FixedPoints:
 
     def _follow_cascade(self, recovery: Array, team: Team) -> Array:
         """Return the rows in which some bank is too close to failing for the kernel to tell."""
-        sums, count = self._sums, len(self._external)
-        if isinstance(sums, RankOneClaims):
-            none = np.zeros(0, np.uint32)
-            claims = (
-                Rows(np.zeros(0, np.int64), none, np.zeros(0), none),
-                Factors(sums.owes, sums.holds),
-            )
-        else:
-            claims = sums.rows, None  # type: ignore[assignment]
-        cascade, done, effort = (
-            self._cascade(recovery),
-            np.zeros(count, bool),
-            effort_of(self._data),
-        )
+        count, effort = len(self._external), effort_of(self._data)
+        cascade, done = self._cascade(recovery), np.zeros(count, bool)
         run = compiled_if_worthwhile(follow_thresholds, 3 * count * effort)
 
         def follow(rows: slice) -> None:
             out = self.equity[rows], self.values[rows], done[rows]
-            run(*claims, cascade, self._external[rows], np.empty(recovery.size), *out)
+            limit = np.empty(recovery.size)
+            run(self._rows, self._factors, cascade, self._external[rows], limit, *out)
 
         team.in_parts(count, max(1, _WORK_A_PART // effort), follow)
         return np.flatnonzero(~done)

@@ -10,7 +10,15 @@ from .._base.arrays import all_but_own, hashed_weights
 from .._base.types import Array
 from .._kernels.core.equations import funding_loss
 from .._kernels.jit.compiling import compiled_if_worthwhile
-from .._kernels.work_list.contagion import NO_LEAD, Links, Start, Sums, Work, fail_each, spread
+from .._kernels.work_list.contagion import (
+    NO_LEAD,
+    CascadeWork,
+    Links,
+    Start,
+    Sums,
+    fail_each,
+    spread,
+)
 
 # A cascade is large beyond this part of the banks, and beyond a size at which following it costs
 # more than the NumPy calls that save doing so.
@@ -28,10 +36,10 @@ class Cascades:
         self._large = max(self._count // _LARGE_PART, _LARGE_WORK * self._count // self._all_links)
         self._precedence = reach + hashed_weights(np.arange(self._count))
 
-    def _work(self, start: Start) -> Work:
+    def _work(self, start: Start) -> CascadeWork:
         count = self._count
         sums, lists = np.zeros((2, count)), np.empty((2, count), np.int64)
-        return Work(
+        return CascadeWork(
             start.failed.copy(), sums[0], sums[1], lists[0], lists[1], np.zeros(count, bool)
         )
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.arrays import all_but_own
-from .._base.errors import warn
+from .._base.questions import ask
 from .._base.spelling import argument
 from .._base.types import Array, PerBank
 from .._kernels.core.equations import FLOATS, solvency_margin, tie_band
@@ -23,7 +23,7 @@ from .._network import Network, data_of
 from .._present.tables import bank_index
 from .links import cascades_of
 
-_CHANNELS = ("minimum_capital", "funding")
+_CHANNELS = ("minimum_capital", "funding", "debt_classes")
 _COLUMNS = pd.Index(
     [
         "induced_failures",
@@ -104,7 +104,8 @@ def contagion_indices(
     loss_given_default : float or array_like of shape (n_claims,)
         The share of a claim that is lost if its debtor fails. The secured part loses nothing.
     threshold : per bank
-        The capital, in money, below which a bank fails; or its minimum capital, if that is higher.
+        In money, or as text such as ``"3%"``: the capital below which a bank fails, unless its
+        minimum capital is higher.
     shock : per bank, or Scenario
         Only what a failure adds to the cascade that this sets off alone is counted.
 
@@ -117,12 +118,13 @@ def contagion_indices(
         another bank fails, over its capital. Four more columns split both indices into credit and
         funding losses. Losses are not capped, and capital is that before the shock. An index is
         NaN where that capital is not positive. `near_tie` says that rounding could have changed
-        the bank's cascade.
+        the bank's cascade. A bank that the shock or the threshold brings down before any is made
+        to fail has NaN throughout, and ``attrs["failed_before"]`` lists such banks.
 
     Raises
     ------
     InputError
-        For a bad argument, which the message names.
+        For a bad argument, or a channel other than a minimum capital and `Funding`.
 
     References
     ----------
@@ -138,7 +140,12 @@ def contagion_indices(
     data = data_of(net, to_clear=False)
     for channel in data.channels:
         if channel.keyword not in _CHANNELS:
-            warn(f"No losses through {argument(channel.keyword)} are counted in contagion indices.")
+            flag = argument(channel.keyword)
+            ask(
+                f"contagion indices count no losses through {flag}. Leave it out; or rank the "
+                "banks by their systemic harm, which counts every channel",
+                ("unset", flag.lstrip("-")),
+            )
     cascades, start = cascades_of(data, loss_given_default), _start(data, threshold, shock)
     near_tie = False
     if (start.room <= start.band).any():
@@ -147,4 +154,9 @@ def contagion_indices(
         near_tie |= on_the_way
     sums = cascades.of_each(start, data.real_banks)
     sums.near_tie[:] |= near_tie
-    return _table(data, sums)
+    table, failed = _table(data, sums), start.failed[data.real_banks]
+    table.attrs["failed_before"] = table.index[failed].tolist() if failed.any() else []
+    if failed.any():
+        figures = table.columns.drop("near_tie")
+        table[figures] = table[figures].mask(np.outer(failed, np.ones(len(figures), bool)))
+    return table

@@ -8,7 +8,6 @@ from .._base.checks import as_array, checked, one_number
 from .._base.errors import InputError
 from .._base.types import Array
 from .._kernels.work_list.contagion import Links
-from .._model.channels.funding import FundingLosses
 from .._model.forms import RankOneClaims
 from .._model.network_data import NetworkData
 from .cascades import Cascades
@@ -41,19 +40,19 @@ def _of_list(count: int, sources: Array, targets: Array, amounts: Array) -> Link
 
 def _build(data: NetworkData, lost: Any) -> tuple[Links, Links]:
     claims, count = data.claims, len(data.banks)
-    has_funding = data.channel(FundingLosses) is not None
+    hits_debtors = bool(data.feeds_back)
     if isinstance(claims, RankOneClaims) and np.ndim(lost) == 0:
         if count > _MOST_ESTIMATED:
             raise InputError(
                 f"contagion indices on estimated claims are for up to {_MOST_ESTIMATED:,} banks; "
                 f"the network has {count:,}"
             )
-        funding = _of_rank_one(claims.holds, claims.owes) if has_funding else _no_links(count)
-        return _of_rank_one(lost * claims.owes, claims.holds), funding
+        loans = _of_rank_one(claims.holds, claims.owes) if hits_debtors else _no_links(count)
+        return _of_rank_one(lost * claims.owes, claims.holds), loans
     listed = claims.listed
     ends, amounts = (listed.debtors, listed.creditors), listed.amounts.floats
-    funding = _of_list(count, ends[1], ends[0], amounts) if has_funding else _no_links(count)
-    return _of_list(count, *ends, lost * (amounts - listed.secured_parts())), funding
+    loans = _of_list(count, ends[1], ends[0], amounts) if hits_debtors else _no_links(count)
+    return _of_list(count, *ends, lost * (amounts - listed.secured_parts())), loans
 
 
 def cascades_of(data: NetworkData, loss_given_default: Any) -> Cascades:

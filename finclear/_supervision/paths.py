@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 _MOST_ROUNDS = 4  # later ones share a column
+_MOST_COLUMNS = 4  # that leave room for names
 _MINOR = 0.2  # a smaller part of a bank's largest loss gets no arrow
 
 
@@ -13,6 +14,13 @@ class Paths(NamedTuple):
 
     stages: dict[str, list[Any]]
     links: list[tuple[Any, Any, float]]  # a source, a bank, and the loss
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether a diagram can show them: from the direct defaults on, and always forwards."""
+        column = {bank: k for k, banks in enumerate(self.stages.values()) for bank in banks}
+        go_forwards = all(column[source] < column[bank] for source, bank, _ in self.links)
+        return go_forwards and "Direct" in self.stages and len(self.stages) <= _MOST_COLUMNS
 
 
 def _stages(banks: pd.DataFrame, state: str) -> dict[Any, tuple[int, str]]:

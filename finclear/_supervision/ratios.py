@@ -1,5 +1,6 @@
 """Capital ratios of the system and of groups of banks, and their fall by cause."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._base.spelling import argument
 from .._base.types import BEST_FIRST, Array
 from .._model.channels import CHANNELS
 from .._model.network_data import NetworkData
+from .._read.formats.values import label_key
 
 SYSTEM = "system"
 _BASIS_POINTS = 10_000
@@ -44,7 +46,8 @@ def groups_of(data: NetworkData, by: Any) -> list[Any] | None:
         raise InputError(
             f"{argument('by')} has a group {SYSTEM!r}, the name of the row of all banks"
         )
-    return groups
+    spellings = dict[str, Any]()  # groups are told apart as banks are: Norway is NORWAY
+    return [spellings.setdefault(label_key(group), group) for group in groups]
 
 
 def _capital_by_step(banks: pd.DataFrame, state: str, has_minimum: bool) -> dict[str, Array]:
@@ -56,6 +59,13 @@ def _capital_by_step(banks: pd.DataFrame, state: str, has_minimum: bool) -> dict
     # Without a minimum capital, a bank has none left by the time that it has default costs.
     last = "default_costs" if has_minimum else list(steps)[-1]
     return steps | {last: banks[f"capital_after_contagion_{state}"].to_numpy()}
+
+
+def capital_ratio(capital: Any, base: Array, sums: Callable[[Array], Any] = np.sum) -> Array:
+    """The banks' capital, each floored at zero, over their `base`. `sums` may add up by group."""
+    return quotient(
+        np.asarray(sums(np.maximum(np.asarray(capital), 0))), np.asarray(sums(base)), np.nan
+    )
 
 
 def ratio_table(
@@ -70,7 +80,7 @@ def ratio_table(
         return np.append(values.sum(), by_group)
 
     def ratio(capital: Any) -> Array:
-        return quotient(sums(np.maximum(np.asarray(capital), 0)), sums(base), np.nan)
+        return capital_ratio(capital, base, sums)
 
     start, shocked = ratio(banks["capital"]), ratio(banks["capital_after_shock"])
     ratios = {"ratio": start, "ratio_after_shock": shocked}

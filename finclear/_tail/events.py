@@ -61,6 +61,13 @@ class Event:
         line = self._shortfall * (1 - FLOATS.tie)
         return np.asarray(found.shortfall.sum(axis=1) >= line)
 
+    def weights(self, size: Array) -> Array:
+        """A guess at how much each bank's relative loss matters, if so much of it is at risk."""
+        if self._bank is not None:
+            return np.asarray(np.arange(size.size) == self._bank, float)
+        shares = size / (size.sum() or 1)
+        return shares if self._count is None else shares + 1 / size.size
+
     def richest(self) -> Array:
         """External assets with which no bank fails, is in breach, or has less than its holdings."""
         threshold = np.maximum(self._threshold.amounts, 0) if self._threshold else 0

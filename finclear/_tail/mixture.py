@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array
-from .space import Space
+from .._shocks.space import Space
 
 # Lower log densities are negligible, and are raised to this since underflow is slow.
 LEAST_LOG = -60.0

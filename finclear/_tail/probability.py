@@ -12,17 +12,24 @@ from .._base.errors import InputError, warn
 from .._base.machine import thread_count
 from .._base.types import Array, Label, PerBank, State
 from .._model.scenario import Scenario, Shock
-from .._montecarlo.errors import Estimate
-from .._montecarlo.job import MOST_SCENARIOS, Job, Shocks, own_scenarios, start_of, warn_of_shares
+from .._montecarlo.errors import OWN_SHOCKS, Estimate
+from .._montecarlo.job import MOST_SCENARIOS, Job, Shocks, own_scenarios, start_of
 from .._montecarlo.plan import Plan
 from .._network import Network, data_of
 from .._present.progress import display
 from .._present.tables import record_table
 from .._present.text import percent
-from .._shocks.models import ShockModel, law_of
+from .._shocks.models import ShockModel
+from .._shocks.space import Space
 from .events import Event
-from .sampling import Sampled, can_enumerate, enumerate_failures, sample_plainly, sample_tilted
-from .space import Space
+from .sampling import (
+    Sampled,
+    can_enumerate,
+    enumerate_failures,
+    sample_by_lines,
+    sample_plainly,
+    sample_tilted,
+)
 
 MOST_BANKS = 20_000  # the search keeps over a thousand scenarios, several times
 
@@ -62,7 +69,6 @@ def _drawn(job: Job) -> Iterator[Array]:
 
 def _shuffled(job: Job, rows: Array, most: int) -> Iterator[Array]:
     """Up to `most` of `rows`, picked at random, since they may be sorted."""
-    warn_of_shares(job.data, rows)
     order = np.random.default_rng(job.seed).choice(len(rows), min(most, len(rows)), replace=False)
     for first in range(0, order.size, job.chunk):
         yield np.asarray(rows[np.sort(order[first : first + job.chunk])])
@@ -71,8 +77,7 @@ def _shuffled(job: Job, rows: Array, most: int) -> Iterator[Array]:
 def _of_model(event: Event, job: Job, goal: float, most: int) -> Sampled:
     if len(event.data.banks) > MOST_BANKS:
         raise InputError(f"tail_probability is for at most {MOST_BANKS:,} banks; use simulate")
-    start = event.data.external() if job.plan.start is None else job.plan.start
-    space = Space(law_of(job.shocks, event.data, start))
+    space = Space(job.law)
     decided = event.is_decided(*space.extremes())
     if decided:
         return Sampled(1.0, 0.0, True, space.calm(), ("The event is certain.",))
@@ -80,8 +85,9 @@ def _of_model(event: Event, job: Job, goal: float, most: int) -> Sampled:
         return Sampled(0.0, 0.0, True, None, ("The event is impossible.",))
     if can_enumerate(space, most - event.clearings):
         return enumerate_failures(event, space)
-    if found := sample_tilted(event, space, np.random.default_rng(job.seed), goal, most):
-        return found
+    for sample in (sample_by_lines, sample_tilted):
+        if found := sample(event, space, np.random.default_rng(job.seed), goal, most):
+            return found
     note = "The event was not found, so sampling was plain."
     return sample_plainly(event, _drawn(job), goal, most, note)
 
@@ -91,7 +97,7 @@ def _of_own_shocks(event: Event, job: Job, rows: Array | None, goal: float, most
     decided = event.is_decided(0 * richest, richest)
     if decided is not None:
         return Sampled(float(decided), 0.0, True, None)
-    note = "These shocks cannot be tilted, so sampling was plain."
+    note = f"These shocks cannot be tilted, so sampling was plain. {OWN_SHOCKS}"
     if rows is None:
         return sample_plainly(event, _drawn(job), goal, most, note)
     chunks = _shuffled(job, rows, most - event.clearings)
@@ -131,8 +137,9 @@ def tail_probability(
 ) -> TailEstimate:
     """Estimate the chance of an event, however rare, to a given relative error.
 
-    A search finds the scenarios in which the event occurs. The model is tilted towards each of
-    their causes, and fresh scenarios are weighted by their likelihood ratios.
+    Where one direction of the shocks decides the event, it is sampled along lines. Otherwise a
+    search finds the scenarios in which it occurs, and the model is tilted towards each of their
+    causes. Both look for causes that need only a few particular banks.
 
     Parameters
     ----------
@@ -148,8 +155,8 @@ def tail_probability(
         Give one: the event is at least so many defaults, at least this shortfall, that bank's
         default, or at least so many banks below their `threshold`.
     threshold : per bank, optional
-        The capital, in money, below which a bank is in breach. With `bank`, the event is then that
-        bank's breach.
+        In money, or as text such as ``"3%"``: the capital below which a bank is in breach.
+        With `bank`, the event is then that bank's breach.
     around : per bank, or Scenario, optional
         A shock that comes first. The model acts on the external assets that it leaves.
     relative_error : float

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .mixture import LEAST_LOG, Mixture, Sample, fit, log_ratios, log_sum
-from .space import Space
+from .._shocks.space import Space
+from .mixture import LEAST_LOG, Mixture, Sample, fit, highest_chances, log_ratios, log_sum
 
 # These steer the fit. They change the estimate's variance, and never its mean.
 _USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds every weight
@@ -14,10 +14,12 @@ _USUAL_SHARE = 0.04  # of the draws come from the model itself, which bounds eve
 # They find causes that need the rarest failures.
 _FEW_FAILURES_SHARE = 0.1
 _SCATTER_SHARES = (0.2, 0.4, 0.6, 0.9)  # the shares of the draws that are tried for the scatter
-# The components' shares are raised to this power, which favours the small and uncertain ones.
 _NEVER = 1e-300  # a share of the draws that stands for none, and still has a logarithm
+# The components' shares are raised to this power, which favours the small and uncertain ones.
 _EVENING = 0.8
-_EMPHASIS = 2.5  # the log of the most by which a draw's weight is raised
+# The scatter is fitted mostly to the draws that the mixture covers worst. Their weights are raised
+# by up to e to this power.
+_EMPHASIS = 2.5
 # The first guess at a jump, and its limits, in standard deviations
 _JUMP, _LONGEST_JUMP, _SHORTEST_JUMP = -3.0, -8.0, -1.5
 _SMALL_SHIFT = 1.2  # a smaller shift of a mean is first taken to come from jumps alone
@@ -116,9 +118,15 @@ class Proposal(NamedTuple):
         traits[scattered, space.normal] += self.scatter.jump * jumps
         return traits
 
-    def exploring(self, means: Array) -> "Proposal":
-        """This proposal with half of its mixture's draws made about `means`."""
-        return self._replace(mixture=self.mixture.with_more(means, 0.5))
+    def exploring(self, causes: Array, share: float) -> "Proposal":
+        """This proposal with a `share` of its mixture's draws made about the traits of `causes`."""
+        if len(causes) == 0:
+            return self
+        space, means = self.mixture.space, causes.copy()
+        means[:, space.failing] = means[:, space.failing].clip(
+            space.chances, highest_chances(space)
+        )
+        return self._replace(mixture=self.mixture.with_more(means, share))
 
 
 def propose(sample: Sample, before: Proposal | None = None) -> Proposal:

@@ -1,17 +1,20 @@
-"""Sampling until an event's probability is known well enough: plainly, or from a tilted law."""
+"""Sampling until an event's probability is known well enough: plainly, by lines, or tilted."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._base.types import Array
 from .._montecarlo.errors import chance_and_error, mean_and_error, skewed_error
 from .._present.progress import task
+from .._shocks.few_causes import log_chances
+from .._shocks.space import Space
 from .events import Event
-from .search import LONE_CLEARINGS, find_event
-from .space import Space
+from .lines import CLEARINGS_A_LINE, PILOT_CLEARINGS, Lines, Pilot
+from .search import LONE_CLEARINGS, find_event, hidden_causes, hidden_clearings
 from .training import Trainer
 
 _EXAMPLES = 100  # hits of a plain sample, among which the typical one is chosen
@@ -24,6 +27,11 @@ _BATCH_NUMBERS, _SMALLEST_BATCH, _LARGEST_BATCH = 2**22, 1000, 5000
 # One draw that makes up this much of the estimate shows a cause that was missed. It is learned, and
 # the count starts afresh.
 _SURPRISE, _RESTARTS = 0.2, 4
+# Tilting takes about so many clearings to set up, and this many over the square of the error.
+_TILTED_SET_UP, _TILTED_VARIANCE = 100_000, 10
+_MOST_VARIANCE = 8  # of a line; beyond it the chances are too skewed for their error to be trusted
+_FEWEST_LINES, _LINE_NUMBERS = 64, 2**17  # in a batch
+_MET_BY_LINES = 2.5  # a cause that is further from every usual line is too rare among them
 
 
 class Sampled(NamedTuple):
@@ -37,7 +45,7 @@ class Sampled(NamedTuple):
 
 
 @dataclass
-class _Sums:
+class _WeightedSums:
     """Of the weights of the scenarios in the event."""
 
     goal: float
@@ -126,6 +134,48 @@ def enumerate_failures(event: Event, space: Space) -> Sampled:
     return Sampled(min(total, 1), 0.0, True, typical, ("Every set of failures was cleared.",))
 
 
+def _miss_a_cause(
+    event: Event, space: Space, lines: Lines, pilot: Pilot, rng: np.random.Generator
+) -> bool:
+    """Whether some cause that matters lies far from the lines that would be drawn."""
+    middle = lines.at(space.usual[None], np.array([pilot.middle]))[0]
+    causes = hidden_causes(event, space, pilot.chance, middle, rng)
+    normals = causes[:, space.normal]
+    causes[:, space.normal] = normals - np.outer(normals @ lines.ray, lines.ray)
+    return bool((log_chances(space, causes) < special.log_ndtr(-_MET_BY_LINES)).any())
+
+
+def sample_by_lines(
+    event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
+) -> Sampled | None:
+    """Line sampling; None unless it is unbiased here, and a pilot shows that it is quicker."""
+    ray = space.market_ray(event.weights(space.law.size))
+    low, high = space.extremes()
+    is_monotone = event.data.worst_between(low, high) is event.data and space.only_harms(ray)
+    budget = min(_TILTED_SET_UP + _TILTED_VARIANCE / goal**2, most / 2)
+    if space.heavy or not (ray.any() and is_monotone):
+        return None
+    if PILOT_CLEARINGS + hidden_clearings(space) > budget:
+        return None
+    lines, sums = Lines(event, space, ray, rng), _WeightedSums(goal)
+    pilot = lines.pilot()
+    if pilot.variance > min(_MOST_VARIANCE, budget * goal**2 / CLEARINGS_A_LINE):
+        return None
+    if _miss_a_cause(event, space, lines, pilot, rng):
+        return None
+    batch = int(np.clip(_LINE_NUMBERS // space.size, _FEWEST_LINES, _SMALLEST_BATCH))
+    with task("Sampling", 100) as advance:
+        while sums.count < _LEAST_BATCHES * batch or not sums.is_done:
+            if event.clearings + CLEARINGS_A_LINE * batch > min(2 * budget, most / 2):
+                return None
+            sums.add(lines.chances(batch, pilot))
+            advance(int(100 * sums.progress))
+    usual = space.traits(np.zeros((1, space.size)))
+    tries = np.vstack([lines.at(usual, lines.distances(usual)), pilot.example])
+    typical = space.external(tries)[0 if event.occurs(space.external(tries[:1]))[0] else 1]
+    return Sampled(min(sums.total / sums.count, 1), sums.error, True, typical)
+
+
 def sample_tilted(
     event: Event, space: Space, rng: np.random.Generator, goal: float, most: int
 ) -> Sampled | None:
@@ -140,9 +190,10 @@ def sample_tilted(
         if found is None:
             return None
         trainer = Trainer(event, space, found, rng)
-        trainer.train(batch, most // (4 * batch))
+        is_thorough = event.clearings + hidden_clearings(space) <= 3 * most // 4
+        trainer.train(batch, most // (4 * batch), is_thorough)
     typical = trainer.typical()
-    sums = _Sums(goal)
+    sums = _WeightedSums(goal)
     restarts = 0
     with task("Sampling", 100) as advance:
         while event.clearings + batch <= most:
@@ -152,10 +203,12 @@ def sample_tilted(
             may_restart = restarts < _RESTARTS and 2 * event.clearings < most
             if may_restart and weights.max() > _SURPRISE * sums.total:
                 trainer.learn(traits, weights)
-                sums = _Sums(goal)
+                sums = _WeightedSums(goal)
                 restarts += 1
             elif sums.count >= _LEAST_BATCHES * batch and sums.is_done:
                 break
     if sums.total == 0:
         return None
-    return Sampled(min(sums.total / sums.count, 1), sums.error, sums.is_done, typical)
+    return Sampled(
+        min(sums.total / sums.count, 1), sums.error, sums.is_done and is_thorough, typical
+    )

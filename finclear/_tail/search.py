@@ -12,9 +12,10 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array
+from .._model.totals import harm_guess
+from .._shocks.few_causes import few_causes, log_chances, most_clearings
+from .._shocks.space import Space
 from .events import Event
-from .mixture import highest_chances
-from .space import Space
 
 # These steer the search. They change its cost, and never the estimate's mean.
 POINTS = 1000
@@ -33,6 +34,9 @@ _STEP_CLEARINGS = (4 + _SHAKES) * POINTS  # about; the bisection clears ever few
 # `_MOST_LONE` single banks are kept as causes.
 _BEYOND, _MOST_LONE = 1.5, 40
 _NEGLIGIBLE = 1e-4  # a failure with this share of the event's chance is not tried as a cause
+_TRIES, _FEW_TRIES, _MANY_TRAITS = 48, 16, 1000  # with many traits, each try takes long
+_PARTS_OF_KNOWN = (0, 0, 0.4, 0.7)
+_SLIGHT = 5e-3  # a cause with less than this share of the event's chance is within any error
 LONE_CLEARINGS = 5  # for each bank: one to try it as a lone cause, and the rest to bisect
 
 
@@ -134,19 +138,48 @@ def _single_banks(space: Space, chance: float, base: Array) -> Iterator[tuple[Ar
 
 
 def lone_causes(event: Event, space: Space, chance: float, base: Array) -> Array:
-    """Mean traits of the likeliest causes that need only one bank's shock, or one bank's failure.
+    """The traits of the likeliest causes that need only one bank's shock, or one bank's failure.
 
     The boost favours causes in which many banks take part, so the search can lose these. A shock
     is tried with the other traits as in `base`, and a failure with a shock to the whole market.
     """
     found = []
-    for starts, rays, reach, log_chances in _single_banks(space, chance, base):
+    for starts, rays, reach, of_failures in _single_banks(space, chance, base):
         radii = _nearest_on_rays(event, space, starts, rays, reach)
         for row in np.flatnonzero(np.isfinite(radii)):
             traits = starts[row].copy()
             traits[space.normal] = rays[row] * radii[row]
-            traits[space.failing] = np.maximum(traits[space.failing], space.chances)
-            traits[space.failing] = np.minimum(traits[space.failing], highest_chances(space))
-            found.append((log_chances[row] + special.log_ndtr(-radii[row]), traits))
+            found.append((of_failures[row] + special.log_ndtr(-radii[row]), traits))
     likeliest = sorted(found, key=lambda pair: -pair[0])[:_MOST_LONE]
     return np.array([traits for _, traits in likeliest]).reshape(-1, space.size)
+
+
+def _tries(space: Space) -> int:
+    return _FEW_TRIES if space.size > _MANY_TRAITS else _TRIES
+
+
+def hidden_clearings(space: Space) -> int:
+    """The most clearings that `hidden_causes` takes."""
+    return most_clearings(space, _tries(space))
+
+
+def hidden_causes(
+    event: Event, space: Space, chance: float, middle: Array, rng: np.random.Generator
+) -> Array:
+    """The traits of the likeliest causes that need a few particular shocks.
+
+    Those shocks are tried alone, and on top of a part of the known cause whose mean is `middle`.
+    """
+    bases = np.tile(middle, (_tries(space), 1))
+    bases[:, space.normal] *= np.resize(_PARTS_OF_KNOWN, len(bases))[:, None]
+    bases[:, space.failing] = 0
+
+    def matters(traits: Array) -> Array:
+        return np.asarray(log_chances(space, traits) > np.log(max(_SLIGHT * chance, 1e-300)))
+
+    def occurs(traits: Array, _: Array) -> Array:
+        return event.occurs(space.external(traits))
+
+    reach, harm = float(_reach(np.array(chance))), harm_guess(event.data)
+    traits = few_causes(space, occurs, bases, harm, reach, matters, rng).traits
+    return np.asarray(traits[np.argsort(-log_chances(space, traits))[:_MOST_LONE]])

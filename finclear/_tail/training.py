@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array
+from .._shocks.space import Space
 from .events import Event
 from .mixture import Sample
 from .proposal import Proposal, propose
-from .search import lone_causes
-from .space import Space
+from .search import hidden_causes, lone_causes
 
 # There are at most `_PILOTS` rounds. They end once the effective sample has `_WORTH_A_PARAMETER`
 # draws for each parameter.
@@ -16,6 +16,9 @@ _PILOTS, _WORTH_A_PARAMETER = 8, 8
 # `_COPIES` points of the search count as one independent draw. A fit looks at up to `_FITTED`
 # draws.
 _COPIES, _FITTED = 8, 3000
+# The shares of the draws that go to causes of few shocks: in two pilots, and in all later draws, in
+# case the fit has dropped such a cause
+_FOR_EXPLORING, _FOR_HIDDEN = 0.5, 0.05
 _FEWEST_HITS = 20  # in a batch that is worth learning from
 # The mean of a cause is multiplied by each of these in turn, until the event occurs.
 _OUTWARDS = 1.05 ** np.arange(8)
@@ -27,13 +30,13 @@ class Trainer:
     def __init__(self, event: Event, space: Space, found: Array, rng: np.random.Generator) -> None:
         self._event, self._space, self._rng = event, space, rng
         # Copies of one point are alike for a long time, so they count for less.
-        self._traits = found
+        self._traits, self._hidden = found, found[:0]
         self._weights = np.full(len(found), 1 / _COPIES)
         self.proposal = propose(Sample(space, found, self._weights, self._weights.sum()))
 
     def draw(self, count: int, proposal: Proposal | None = None) -> tuple[Array, Array]:
         """Traits, and their weights, which are zero outside the event."""
-        proposal = proposal or self.proposal
+        proposal = proposal or self.proposal.exploring(self._hidden, _FOR_HIDDEN)
         traits = proposal.draw(self._rng, count)
         weights = np.zeros(count)
         occurs = self._event.occurs(self._space.external(traits))
@@ -57,15 +60,22 @@ class Trainer:
         sample = Sample(self._space, self._traits[kept], weights[kept], size)
         self.proposal = propose(sample, self.proposal)
 
-    def train(self, batch: int, rounds: int) -> None:
-        """Run up to `rounds` pilots. The second and third also try each bank as the only cause."""
+    def train(self, batch: int, rounds: int, is_thorough: bool) -> None:
+        """Run up to `rounds` pilots. The second and third also try causes that need few shocks.
+
+        Those are each bank alone and, if it `is_thorough`, a few particular banks.
+        """
         traits, weights = self.draw(batch)
         self.learn(traits, weights)
-        middle = self.proposal.mixture.shares @ self.proposal.mixture.means
-        lone = lone_causes(self._event, self._space, weights.mean(), middle)
+        middle, chance = self.proposal.mixture.shares @ self.proposal.mixture.means, weights.mean()
+        lone = lone_causes(self._event, self._space, chance, middle)
+        if is_thorough:
+            self._hidden = hidden_causes(self._event, self._space, chance, middle, self._rng)
+        causes = np.vstack([lone, self._hidden])
         for turn in range(1, min(rounds, _PILOTS)):
-            explores = turn <= 2 and len(lone) > 0
-            self.learn(*self.draw(batch, self.proposal.exploring(lone) if explores else None))
+            explores = turn <= 2 and len(causes) > 0
+            proposal = self.proposal.exploring(causes, _FOR_EXPLORING) if explores else None
+            self.learn(*self.draw(batch, proposal))
             needed = _WORTH_A_PARAMETER * self.proposal.mixture.parameters
             if not explores and self._weights.sum() >= needed:
                 break

@@ -18,7 +18,7 @@ def check(files, alpha, beta, shock, page=None):
         run(name, *common, "--shock", shock)
     run("ensemble", *common, "--shock", shock, "--draws", 5)
     run("sweep", *common, "--to", shock, "--steps", 50)
-    run("simulate", *common, "--volatility", shock, "--scenarios", 2000)
+    run("simulate", *common, "--volatility", shock, "--correlation=0", "--scenarios", 2000)
     run("reverse", *common, "--defaults", round(100 * shock))
     if page:
         run("report", *common, "--shock", shock, "--out", page)

@@ -23,7 +23,10 @@ COMMANDS = {
     "estimate": ([], "Creditor"),
     "clear": (SHOCK, "least only"),
     "explain": (SHOCK, "outside creditors"),
-    "simulate": (["--volatility", 0.03, "--degrees-of-freedom", 5], "Mean defaults"),
+    "simulate": (
+        ["--volatility=0.03", "--correlation=0", "--degrees-of-freedom", 5],
+        "Mean defaults",
+    ),
     "sweep": ([], "differ most"),
     "reverse": (["--bank", "bank h"], "Bank H"),
     "systemic": ([], "Debt rank"),
@@ -84,7 +87,8 @@ def test_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run("report", *FILES, "--scenarios", 500)
     assert (
-        "3 of 12 banks in default at best, and 6 at worst" in (tmp_path / "report.html").read_text()
+        "3 of 12 banks in default in the best case, and 6 in the worst"
+        in (tmp_path / "report.html").read_text()
     )
 
 
@@ -130,7 +134,16 @@ def test_help_imports_nothing_heavy(words, needed):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_killed_and_an_interrupted_run_resume_to_the_same_result(tmp_path):
     path = tmp_path / "run.npz"
-    arguments = ["simulate", *FILES, "--volatility", 0.03, "--json", "--threads", 2, "--scenarios"]
+    arguments = [
+        "simulate",
+        *FILES,
+        "--volatility=0.03",
+        "--correlation=0",
+        "--json",
+        "--threads",
+        2,
+        "--scenarios",
+    ]
     for count, stop, code in ((10**12, signal.SIGINT, 130), (3 * 10**6, signal.SIGKILL, -9)):
         path.unlink(missing_ok=True)
         words = [

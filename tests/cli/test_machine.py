@@ -67,7 +67,16 @@ def test_the_report_ignores_matplotlib_settings(tmp_path):
 
 
 def test_without_the_compiler():
-    asks = [*COMMAND, "simulate", BANKS, "--volatility", "3%", "--scenarios", "40", "--json"]
+    asks = [
+        *COMMAND,
+        "simulate",
+        BANKS,
+        "--volatility=3%",
+        "--correlation=0",
+        "--scenarios",
+        "40",
+        "--json",
+    ]
     here, there = (
         json.loads(subprocess.check_output(asks, env=os.environ | more, stderr=subprocess.DEVNULL))
         for more in ({}, {"NUMBA_DISABLE_JIT": "1"})

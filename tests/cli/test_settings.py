@@ -17,7 +17,13 @@ SYSTEM = ["in/system.csv", "--alpha=90%", "--minimum-capital=rwa=1%", "--withdra
 SYSTEM += ["--fire-sales=in/markets.csv", "--shareholdings=in/shareholdings.csv"]
 RUNS = {
     "explain": [*SYSTEM, "--loss=credit_loss", "--loss=bonds_home=20%", '--name=-1 "é"\n'],
-    "simulate": [*SYSTEM, "--factors=in/factors.csv", "--scenarios=200", "--seed=3"],
+    "simulate": [
+        *SYSTEM,
+        "--factors=in/factors.csv",
+        "--correlation=0",
+        "--scenarios=200",
+        "--seed=3",
+    ],
     "compare": ["in/banks.csv", "--shock=1%", "--shock=0.02", "--date=in/banks.csv,in/claims.csv"],
     "systemic": ["in/banks.csv", "in/claims.csv", "--no-debt-rank", "--column=capital=capital"],
     "bounds": ["in/banks.csv", "--shock=3%", "--without=Bank A", "--balance=scale-assets"],
@@ -49,7 +55,9 @@ def test_they_give_the_same_answer_from_another_place(name, folder, monkeypatch)
 
 
 def test_a_simulation_without_a_seed_can_be_run_again():
-    first = answer("simulate", "in/banks.csv", "--volatility=3%", "--save-settings=run.toml")
+    first = answer(
+        "simulate", "in/banks.csv", "--volatility=3%", "--correlation=0", "--save-settings=run.toml"
+    )
     assert answer("simulate", "--settings=run.toml") == first
 
 
@@ -78,7 +86,7 @@ def test_a_changed_input_is_named(folder):
         ("shock = 7", "--shock"),
         ("shock = [1, 2]", "shock must be one text or number"),
         ('keep-sums = "yes"', "keep-sums must be true or false"),
-        ("format_version = 2", "upgrade"),
+        ("format_version = 3", "upgrade"),
         ("shock = 3%", "not a file of settings"),
     ],
 )

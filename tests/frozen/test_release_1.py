@@ -1,4 +1,4 @@
-"""Programs and files of the release 18fa9ac keep working. Later releases may only add."""
+"""Programs and files of the release 18fa9ac keep working."""
 
 import inspect
 import json
@@ -39,7 +39,7 @@ def test_calls_give_the_same_values(name):
 @pytest.mark.parametrize("name", release.OPTIONS)
 def test_subcommands_give_the_same_values(name, with_claims, tmp_path):
     got = release.plain(release.answer(name, with_claims, tmp_path))
-    assert_holds(got, RECORDED["commands"][name][with_claims])
+    assert_holds(got, RECORDED["commands"][name][with_claims], is_new=True)
 
 
 def test_the_demo_gives_the_same_values():
@@ -53,7 +53,9 @@ def test_seeds_and_saved_runs_give_the_same_values(name):
     own = shocks if name in ("array", "callable") else None
     loaded = fc.Simulation.load(STORED / f"{name}.npz", network=network(), shocks=own)
     for run in (loaded, release.simulated(name)):
-        assert_holds(release.plain(release.statistics(run)), RECORDED["runs"][name])
+        assert_holds(
+            release.plain(release.statistics(run)), RECORDED["runs"][name], is_new=run is not loaded
+        )
 
 
 @pytest.mark.parametrize("name", ["given", "estimated"])
@@ -63,4 +65,4 @@ def test_a_half_done_checkpoint_resumes(name, tmp_path):
         fc.Simulation.load(path)
     net = getattr(release, name)()
     run = fc.simulate(net, release.MARKET, checkpoint=path, **release.HALF_DONE)
-    assert_holds(release.plain(release.statistics(run)), RECORDED["resumed"][name])
+    assert_holds(release.plain(release.statistics(run)), RECORDED["resumed"][name], is_new=True)

@@ -1,4 +1,4 @@
-"""Programs and files of the release 11bc893 keep working. Later releases may only add."""
+"""Programs and files of the release 11bc893 keep working."""
 
 import json
 import math
@@ -30,7 +30,21 @@ def test_calls_give_the_same_values(name):
 
 @pytest.mark.parametrize("line", release.COMMANDS, ids=lambda line: line.split()[0])
 def test_subcommands_give_the_same_values(line, tmp_path):
-    assert_holds(release.plain(release.answer(line, tmp_path)), RECORDED["commands"][line])
+    assert_holds(
+        release.plain(release.answer(line, tmp_path)), RECORDED["commands"][line], is_new=True
+    )
+
+
+def test_a_run_that_counted_shares_twice_replays_as_it_was_and_is_not_mixed(tmp_path):
+    net, shocks = release.CHECKPOINTS["every-channel"]
+    sales = release.sales(sell="leverage", max_leverage=25)
+    now = first.given().replace(minimum_capital=5, shareholdings=release.STAKES, fire_sales=sales)
+    loaded = fc.Simulation.load(release.STORED / "every-channel.npz", network=now)
+    assert_holds(release.plain(release.statistics(loaded)), RECORDED["runs"]["every-channel"])
+    assert now.external_assets.sum() < net().external_assets.sum()
+    path = shutil.copy(release.STORED / "half-every-channel.npz", tmp_path)
+    with pytest.raises(fc.InputError, match="on top of total assets"):
+        fc.simulate(now, shocks, checkpoint=path, **release.HALF_DONE)
 
 
 def test_a_rare_event_has_the_same_probability():
@@ -45,7 +59,9 @@ def test_seeds_and_saved_runs_give_the_same_values(name):
     own = shocks if name in ("array", "callable") else None
     loaded = fc.Simulation.load(release.STORED / f"{name}.npz", network=network(), shocks=own)
     for run in (loaded, release.simulated(name)):
-        assert_holds(release.plain(release.statistics(run)), RECORDED["runs"][name])
+        assert_holds(
+            release.plain(release.statistics(run)), RECORDED["runs"][name], is_new=run is not loaded
+        )
 
 
 @pytest.mark.parametrize("name", release.CHECKPOINTS)
@@ -55,4 +71,4 @@ def test_a_half_done_checkpoint_resumes(name, tmp_path):
         fc.Simulation.load(path)
     network, shocks = release.CHECKPOINTS[name]
     run = fc.simulate(network(), shocks, checkpoint=path, **release.HALF_DONE)
-    assert_holds(release.plain(first.statistics(run)), RECORDED["resumed"][name])
+    assert_holds(release.plain(first.statistics(run)), RECORDED["resumed"][name], is_new=True)

@@ -2,10 +2,13 @@
 
 import os
 import shutil
+import stat
 import subprocess
 import sys
 
 import pytest
+
+from finclear._kernels.jit import cache
 
 from ..support import ROOT
 
@@ -87,3 +90,20 @@ def test_a_change_within_numba_means_compiling(install, change):
     cache_hits(install, install)
     script = f"import sys\nfrom numba.core import compiler\n{change}\n{SCRIPT}"
     assert cache_hits(install, install, script) == 0
+
+
+def test_no_folder_is_relative(monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", "")
+    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "here")
+    folders = cache._folders()
+    assert len(folders) == 2 and all(folder.is_absolute() for folder in folders)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+def test_a_folder_is_private_and_one_that_others_can_write_to_is_skipped(tmp_path):
+    cache._write(tmp_path / "kernels" / "entry", b"")
+    assert stat.S_IMODE((tmp_path / "kernels").stat().st_mode) == 0o700
+    (tmp_path / "kernels").chmod(0o777)
+    assert not cache._is_trusted(tmp_path / "kernels")
+    with pytest.raises(PermissionError):
+        cache._write(tmp_path / "kernels" / "entry", b"")

@@ -150,10 +150,8 @@ def test_plain_graphs():
 
 
 def test_equal_rank_is_the_most_senior_in_the_network():
-    with pytest.warns(fc.InputWarning, match="external_rank was not given"):
-        net = network(
-            [("a", "b", 4), ("a", "b", 9)], {"a": 4}, ranks=[-3, 7], external_liabilities={"a": 4}
-        )
+    options = {"ranks": [-3, 7], "external_liabilities": {"a": 4}, "external_rank": "equal"}
+    net = network([("a", "b", 4), ("a", "b", 9)], {"a": 4}, **options)
     assert fc.clear(net, "least").payments.tolist() == [2, 0]
 
 

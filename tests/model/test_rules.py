@@ -48,9 +48,8 @@ def test_rules_match_their_definitions(seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The claims have several ranks")
 def test_rules_apply_within_a_rank_with_outside_debt_as_one_claim():
-    options = {"ranks": [0, 0, 1], "external_liabilities": {0: 9}}
+    options = {"ranks": [0, 0, 1], "external_liabilities": {0: 9}, "external_rank": "equal"}
     assert pays([1, 5, 4], 7, "equal_awards", **options) == pytest.approx([1, 3, 0])
     table = fc.Piecewise([[0, 0, 0, 0], [0, 0, 4, 2], [1, 5, 4, 9]])
     assert pays([1, 5, 4], 3, table, **options) == pytest.approx([0, 0, 2])

@@ -25,7 +25,7 @@ MODELS = {
         HELD,
         volatility=[0.03, 0.05, 0.02],
         correlation=0.3,
-        background=fc.LogNormal(volatility=0.005),
+        background=fc.LogNormal(volatility=0.005, correlation=0),
     ),
     "failures": fc.BankFailures(
         probability=0.002, loss=0.1, background=fc.LogNormal(volatility=0.02, correlation=0.5)

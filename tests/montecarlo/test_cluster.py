@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import finclear as fc
+from finclear._montecarlo import cluster
 
 from .test_simulate import MODEL, NET, assert_same
 
@@ -51,3 +52,8 @@ def test_a_run_that_stops_itself_does_so_at_the_same_scenario():
     ):
         run = fc.simulate(NET, MODEL, executor=client, **options)
     assert_same(run, fc.simulate(NET, MODEL, **options))
+
+
+def test_a_worker_with_another_numpy_is_refused():
+    with pytest.raises(cluster.ClusterLost, match=r"they all need finclear 0.0 and NumPy 1.0"):
+        cluster._run_checked(None, None, "finclear 0.0 and NumPy 1.0")

@@ -74,7 +74,15 @@ def test_a_correlation_matrix_does_not_depend_on_blas_threads(client):
 
 
 def test_the_command_takes_a_scheduler(client):
-    options = ["simulate", *FILES, "--volatility", "3%", "--scenarios", 40_000, "--json"]
+    options = [
+        "simulate",
+        *FILES,
+        "--volatility=3%",
+        "--correlation=0",
+        "--scenarios",
+        40_000,
+        "--json",
+    ]
     here, there = (
         json.loads(run(*options, *more).stdout)
         for more in ([], ["--scheduler", client.scheduler.address])

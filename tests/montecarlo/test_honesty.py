@@ -14,7 +14,9 @@ from .test_simulate import MODEL, NET, STORED
 
 
 def test_beyond_the_sample():
-    s = fc.simulate(NET, fc.LogNormal(volatility=0.01), scenarios=1000, seed=1).greatest
+    s = fc.simulate(
+        NET, fc.LogNormal(volatility=0.01, correlation=0), scenarios=1000, seed=1
+    ).greatest
     for ask, what in (
         (s.quantile, 0.99999),
         (s.expected_shortfall, 0.99999),
@@ -58,11 +60,9 @@ def test_other_labels_are_another_network(tmp_path):
         fc.Simulation.load(tmp_path / "run.npz", network=other)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_rounding_is_forgiven_and_nothing_else(tmp_path, version):
-    net, path = release.estimated(), release.HERE / "stored" / "estimated.npz"
-    if version == 2:
-        release.simulated("estimated").save(path := tmp_path / "run.npz")
+@pytest.mark.parametrize("folder", ["stored", "stored-2"])
+def test_rounding_is_forgiven_and_nothing_else(folder):
+    net, path = release.estimated(), release.HERE / folder / "estimated.npz"
 
     def copy(amounts, creditors=net.creditors, alpha=0.8):
         fields = {

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import finclear as fc
 
@@ -37,7 +37,7 @@ def test_returns_have_their_law(sampling):
 
 def test_the_background_comes_first_and_assets_stop_at_zero():
     background = fc.BankFailures(probability={"Bank A": 1})
-    model = fc.RiskFactors(TABLE, volatility=0.1, background=background)
+    model = fc.RiskFactors(TABLE, volatility=0.1, correlation=0, background=background)
     rows, _ = replayed(fc.simulate(NET, model, scenarios=2000, seed=0))
     assert (rows[:, 0] == 0).mean() == pytest.approx(0.5, abs=0.06) and rows.min() == 0
 
@@ -90,15 +90,17 @@ def test_the_tail_agrees_with_a_simulation():
         ({"correlation": 2 * np.eye(3) - 1}, "semi-definite"),
         ({"correlation": MATRIX / 2}, "class 'bonds' with itself"),
         ({"correlation": np.eye(2)}, r"shape \(3, 3\)"),
-        ({"exposures": TABLE * 9}, "exposures of bank 'Bank A'.*exceed its external assets"),
-        ({"exposures": -TABLE}, "exposure to 'bonds' of bank 'Bank A'"),
+        ({"exposures": TABLE * 9}, "exceed the external assets of 12 of 12 banks: 'Bank A'"),
+        ({"exposures": TABLE * np.nan}, "exposure to 'bonds' of bank 'Bank A'"),
         ({"background": 0.1}, "background must be"),
     ],
 )
 def test_bad_input(change, words):
     with pytest.raises(fc.InputError, match=words):
         fc.simulate(
-            NET, fc.RiskFactors(**{"exposures": TABLE, "volatility": 0.1} | change), scenarios=9
+            NET,
+            fc.RiskFactors(**{"exposures": TABLE, "volatility": 0.1, "correlation": 0} | change),
+            scenarios=9,
         )
 
 
@@ -145,3 +147,26 @@ def test_ten_breaches_after_the_adverse_scenario_in_one_command(tmp_path):
     for name, values in (("probability_of_breaches", breaches >= 13), ("mean_breaches", breaches)):
         error = np.hypot(values.std() / count**0.5, found[f"{name}_error"])
         assert 0 < error < 0.02 * values.mean() and abs(found[name] - values.mean()) < 4 * error
+
+
+def test_exposures_beyond_external_assets_are_all_named(tmp_path):
+    net = fc.Network.from_edges(["a"], ["b"], [9], external_assets={"a": 10, "b": 1, "c": 5})
+    held = {"loans": [12, 2, 5]}
+    with pytest.raises(fc.InputError, match=r"2 of 3 banks: 'a' .*'b' .*off_balance_sheet=True"):
+        fc.simulate(net, fc.RiskFactors(held, volatility=0.1), scenarios=10)
+    run = fc.simulate(
+        net, fc.RiskFactors(held, volatility=0.1, off_balance_sheet=True), scenarios=10, seed=1
+    )
+    change = (run.external_assets(3) - net.external_assets) / held["loans"]
+    assert change == pytest.approx(change[0])
+    run.save(tmp_path / "run.npz")
+    again = fc.Simulation.load(tmp_path / "run.npz", network=net)
+    assert (again.external_assets(3) == run.external_assets(3)).all()
+
+
+def test_a_short_position_fails_when_prices_rise():
+    net = fc.Network.from_edges([0], [1], [9], external_assets=[10, 0])
+    model = fc.RiskFactors({"bonds": [-4, 0]}, volatility=0.05)
+    true = special.ndtr(-(np.log(1.25) + 0.05**2 / 2) / 0.05)
+    chance = fc.tail_probability(net, model, "least", bank=0, seed=1)
+    assert abs(chance - true) < 4 * chance.standard_error < 0.1 * true

@@ -116,7 +116,7 @@ FULL = LOADINGS @ LOADINGS.T + np.diag(1 - (LOADINGS**2).sum(axis=1))
 @pytest.mark.parametrize(
     ("options", "correlation"),
     [
-        ({}, np.eye(12)),
+        ({"correlation": 0}, np.eye(12)),
         ({"correlation": 0.3}, 0.3 + 0.7 * np.eye(12)),
         ({"correlation": np.ones((12, 12))}, np.ones((12, 12))),
         ({"loadings": LOADINGS}, FULL),
@@ -133,7 +133,11 @@ def test_log_normal_models(options, correlation):
 
 
 def test_student_t_has_its_tails():
-    z = np.log(drawn(fc.StudentT(volatility=0.01, degrees_of_freedom=4), 40_000)) / 0.01 + 0.005
+    z = (
+        np.log(drawn(fc.StudentT(volatility=0.01, correlation=0, degrees_of_freedom=4), 40_000))
+        / 0.01
+        + 0.005
+    )
     assert stats.kstest(z[:, 0] * 2**0.5, stats.t(4).cdf).pvalue > 1e-3
 
 
@@ -179,7 +183,7 @@ def test_a_callable_is_asked_for_each_scenario_once():
 
     def shocks(rng, count):
         counts.append(count)
-        return rng.random((count, 12))
+        return 900 * rng.random((count, 12))
 
     assert fc.simulate(NET, shocks, scenarios=5000).scenarios == sum(counts) == 5000
 
@@ -234,7 +238,8 @@ def test_a_file_of_format_1_opens_and_replays():
     run = fc.Simulation.load(STORED, network=NET)
     assert (run.scenarios, run.seed, run.settings["shocks"]["volatility"]) == (300, 7, 0.03)
     again = fc.simulate(NET, MODEL, scenarios=300, seed=7)
-    pd.testing.assert_frame_equal(run.to_frame(), again.to_frame(), rtol=1e-7)
+    without_causes = fc.Simulation(again._stored._replace(causes=None), None, None)
+    pd.testing.assert_frame_equal(run.to_frame(), without_causes.to_frame(), rtol=1e-7)
     assert run.least.quantile(0.9) == pytest.approx(again.least.quantile(0.9), rel=1e-7)
     worst = run.replay(run.least.worst_scenario, "least")
     assert worst.shortfall.sum() == pytest.approx(run.least.worst_shortfall, rel=1e-9)

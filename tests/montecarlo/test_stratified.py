@@ -75,7 +75,7 @@ def test_statistics_are_the_weighted_ones_of_the_cleared_scenarios(seed):
 @pytest.mark.parametrize(
     ("model", "correlation", "law"),
     [
-        (fc.LogNormal(volatility=0.02), np.eye(12), stats.norm),
+        (fc.LogNormal(volatility=0.02, correlation=0), np.eye(12), stats.norm),
         (fc.LogNormal(volatility=0.02, loadings=LOADINGS), FULL, stats.norm),
         (fc.LogNormal(volatility=0.02, correlation=FULL), FULL, stats.norm),
         (
@@ -120,7 +120,7 @@ def test_errors_of_tail_contributions_match_their_spread():
 
 
 @pytest.mark.parametrize(
-    "shocks", [fc.BankFailures(probability=0.1), lambda rng, count: rng.random((count, 12))]
+    "shocks", [fc.BankFailures(probability=0.1), lambda rng, count: 900 * rng.random((count, 12))]
 )
 def test_other_shocks_get_plain_sampling_and_a_note(shocks):
     found = fc.simulate(NET, shocks, scenarios=500, **STRATIFIED)

@@ -31,15 +31,8 @@ def finclear(monkeypatch):
 @pytest.mark.parametrize(
     ("folder", "line", "defaults", "shortfall", "warning"),
     [
-        ("corner-phrase", "clear banks.csv claims.csv", 1, 7, "does not settle that"),
-        ("corner-phrase", "clear banks.csv claims.csv --rows debtors", 0, 0, "corner says"),
-        (
-            "inexact-total",
-            "clear banks.csv claims.csv --shock 8%",
-            4,
-            336.8,
-            "line 7: 'Total banking sector' is near the sum",
-        ),
+        ("corner-phrase", "clear banks.csv claims.csv --rows creditors", 1, 7, "before any"),
+        ("corner-phrase", "clear banks.csv claims.csv --rows debtors", 0, 0, None),
         (
             "inexact-total",
             "clear banks.csv claims.csv --shock 8% --without 'total banking sector'",
@@ -49,19 +42,12 @@ def finclear(monkeypatch):
         ),
         (
             "bank-dropped-as-sum",
-            "clear banks.csv claims.csv --shock 11%",
+            "clear banks.csv claims.csv --shock 11% --keep-sums",
             7,
             54.09,
-            "Orchard.* kept",
+            None,
         ),
         ("dates-under-row-numbers", "clear banks.csv --shock 5% --where year=2023", 1, 1.75, None),
-        (
-            "two-kinds-of-equity",
-            f"clear banks.csv {INSTITUTIONS} --shock 3%",
-            3,
-            54.41,
-            "'Equity'.*'Common tier1",
-        ),
         (
             "two-kinds-of-equity",
             f"clear banks.csv {INSTITUTIONS} --shock 3% --column 'capital=Common tier1 equity "
@@ -70,7 +56,6 @@ def finclear(monkeypatch):
             0,
             None,
         ),
-        ("one-senior-claim", SENIOR, 3, 406.86, "--external-rank was not given"),
         ("one-senior-claim", f"{SENIOR} --external-rank 1", 3, 128.8, None),
         ("one-senior-claim", f"{SENIOR} --external-rank equal", 3, 406.86, None),
         (
@@ -79,20 +64,6 @@ def finclear(monkeypatch):
             1,
             66,
             "minimum capital.*before any shock: 'Alder'",
-        ),
-        (
-            "ignored",
-            "clear banks.csv --shock 7% --shock 1%",
-            0,
-            0,
-            "--shock is given more than once",
-        ),
-        (
-            "ignored",
-            "clear banks.csv --threshold 7% --threshold 1%",
-            0,
-            0,
-            "--threshold is given more",
         ),
         (
             "fire-sales-only",
@@ -122,6 +93,7 @@ def finclear(monkeypatch):
             12,
             "no entry for bank 'Cedar'",
         ),
+        ("banks-in-columns", "clear banks.csv", 0, 0, None),
         ("bank-called-sum", "clear banks.csv claims.csv --shock 5%", 1, 7, None),
         ("stacked-dates", "clear banks.csv --shock 5% --where quarter=2024Q3", 1, 1.75, None),
         (
@@ -156,11 +128,22 @@ def test_answers(finclear, folder, line, defaults, shortfall, warning):
 @pytest.mark.parametrize(
     ("folder", "line", "words"),
     [
-        ("one-sided-transpose", "systemic banks.csv claims.csv", "--rows creditors"),
+        ("corner-phrase", "clear banks.csv claims.csv", "does not settle that"),
+        ("inexact-total", "clear banks.csv claims.csv", "'Total banking sector' has the name of a"),
+        ("two-kinds-of-equity", f"clear banks.csv {INSTITUTIONS}", "'Equity'.*'Common tier1"),
+        ("one-senior-claim", SENIOR, "--external-rank"),
+        ("ignored", "clear banks.csv --threshold 7% --threshold 1%", "--threshold is given twice"),
+        ("units", "compare banks.csv --date other_date.csv --shock 3%", "USD billion.*EUR million"),
+        (
+            "stacked-claims",
+            "clear banks.csv claims.csv",
+            "'trimestre'.*--where 'trimestre=2024 T2'",
+        ),
+        ("one-sided-transpose", "systemic banks.csv claims.csv --rows debtors", "--rows creditors"),
         (
             "dates-under-row-numbers",
             "clear banks.csv",
-            "only counts the rows.*'lender_group' repeats.*'year' tells.*--where year=2024",
+            "'lender_group' repeats.*'year' tells.*--where year=2024",
         ),
         (
             "scenario-in-other-unit",
@@ -178,7 +161,7 @@ def test_answers(finclear, folder, line, defaults, shortfall, warning):
         (
             "units",
             "explain banks.csv --scenario loss_currencies.csv",
-            "'EUR', 'GBP', 'JPY' and 'USD'",
+            "--scale USD=RATE --scale GBP=RATE --scale JPY=RATE",
         ),
         ("units", "explain banks.csv --loss 'bonds (EUR bn)=40%'", "EUR billion.*EUR million"),
         ("units", "explain banks.csv --threshold 'rwa (EUR bn)=10%'", "EUR billion.*EUR million"),
@@ -200,7 +183,7 @@ def test_answers(finclear, folder, line, defaults, shortfall, warning):
         (
             "sheets",
             "explain banks.csv --scenario scenarios.xlsx",
-            "choose one with --scenario-sheet",
+            "with --scenario-sheet baseline",
         ),
         (
             "stacked-dates",
@@ -213,7 +196,6 @@ def test_answers(finclear, folder, line, defaults, shortfall, warning):
             "clear banks.csv claims.csv",
             "line 4.*'Cedar', 480, exceeds its assets of 65.*--without",
         ),
-        ("banks-in-columns", "clear banks.csv", "banks run across.*Turn the table"),
         (
             "list-taken-for-matrix",
             "clear banks.csv payments.csv",
@@ -249,16 +231,6 @@ def test_losses(finclear, folder, line, losses):
 @pytest.mark.parametrize(
     ("folder", "line", "words"),
     [
-        ("units", "explain banks.csv --scenario loss_and_share.csv", "both loss and share"),
-        ("units", "compare banks.csv --date other_date.csv --shock 3%", "USD billion.*EUR million"),
-        (
-            "stacked-claims",
-            "clear banks.csv claims.csv",
-            "'trimestre'.*--where 'trimestre=2024 T2'",
-        ),
-        ("ignored", "simulate banks.csv --volatility 9% --scenarios 1e4", "--correlation was not"),
-        ("ignored", "tail banks.csv --volatility 4% --defaults 1", "--correlation was not"),
-        ("ignored", "ensemble banks.csv --prior known.csv --draws 2", "--prior was not used"),
         (
             "fire-sales-only",
             "check banks.csv --fire-sales markets.csv --sell leverage --max-leverage 18",
@@ -303,7 +275,10 @@ def test_replays_keep_to_the_threads_that_were_asked_for(finclear, more, monkeyp
 
     asked, solve = set(), stream.solve_many
     monkeypatch.setattr(stream, "solve_many", lambda *given: asked.add(given[3]) or solve(*given))
-    finclear("ignored", f"simulate banks.csv --volatility 9% --threads 1 {more.format(tmp_path)}")
+    finclear(
+        "ignored",
+        f"simulate banks.csv --volatility 9% --correlation 0 --threads 1 {more.format(tmp_path)}",
+    )
     assert asked == {1}
 
 

@@ -50,12 +50,12 @@ def claims_of(net):
 
 
 def test_subtotal_rows():
-    with pytest.warns(fc.InputWarning, match="is the sum of 2 other rows. It was kept.*--without"):
-        doubtful = read("subtotal-rows")
-    clean = read("subtotal-rows", "clean.csv")
-    net = read("subtotal-rows", without=set(doubtful.labels) - set(clean.labels))
+    with pytest.raises(fc.InputError, match=r"'State banks' is the sum of 2 other rows.*--without"):
+        read("subtotal-rows")
+    clean, whole = read("subtotal-rows", "clean.csv"), read("subtotal-rows", keep_sums=True)
+    net = read("subtotal-rows", without=set(whole.labels) - set(clean.labels))
     assert net.labels == clean.labels and outcome(net, 0.1) == outcome(clean, 0.1)
-    assert outcome(net, 0.1)[0] == 3 and said(doubtful, "'State banks' is the sum of 2")
+    assert outcome(net, 0.1)[0] == 3
     assert read("subtotal-rows", keep_sums=True).n_banks == 7
 
 
@@ -79,12 +79,15 @@ def test_sums_of_three_or_more_adjacent_rows_under_any_name(count, seed):
     ]
     layouts += [[system, north, *banks[:half], south, *banks[half:]]]
     layouts += [[*banks, north, south]] * (count < 400)
-    for rows in layouts:
-        net = fc.Network.from_balance_sheets(pd.DataFrame(rows, columns=TOTALS))
-        assert list(net.labels) == [row[0] for row in banks]
-    with pytest.warns(fc.InputWarning, match="'Typical' is the average"):
-        net = fc.Network.from_balance_sheets(pd.DataFrame([*banks, mean], columns=TOTALS))
-    assert net.n_banks == count + 1
+    names = [row[0] for row in banks]
+    for rows in [*layouts, [*banks, mean]]:
+        table = pd.DataFrame(rows, columns=TOTALS)
+        doubtful = [row[0] for row in rows if row[0] not in (*names, "Average")]
+        if doubtful:  # their figures say that they are no banks, and their names do not
+            with pytest.raises(fc.InputError) as refusal:
+                fc.Network.from_balance_sheets(table)
+            assert all(f"{name!r} is the" in str(refusal.value) for name in doubtful)
+        assert list(fc.Network.from_balance_sheets(table, without=doubtful).labels) == names
 
 
 def test_equal_banks_and_round_figures_are_no_sums():
@@ -93,11 +96,9 @@ def test_equal_banks_and_round_figures_are_no_sums():
         return fc.Network.from_balance_sheets(pd.DataFrame(rows, columns=TOTALS)).n_banks
 
     assert count(5, 5, 5, 5) == 4
-    with pytest.warns(fc.InputWarning, match="sum of . other rows. It was kept"):
-        assert (count(1, 2, 3, 3), count(1, 2, 3, 6, 5)) == (4, 5)
+    assert count(1, 2, 3, 3) == 4
 
 
-@pytest.mark.filterwarnings("ignore:.*It was kept as a bank")
 @pytest.mark.parametrize("count", [30, 300, 3000])
 def test_no_bank_is_dropped_by_chance(count):
     for seed in range(3000 // count):
@@ -119,21 +120,13 @@ def test_what_the_user_names_wins():
         2,
         11.163,
     )
-    with pytest.warns(fc.InputWarning, match="corner says"):
-        matrix = pd.DataFrame([["A", 0, 3], ["B", 0, 0]], columns=["lender", "A", "B"])
-        assert claims_of(fc.Network.from_balance_sheets(TWO, matrix, rows="debtors")) == [(0, 1, 3)]
+    matrix = pd.DataFrame([["A", 0, 3], ["B", 0, 0]], columns=["lender", "A", "B"])
+    assert claims_of(fc.Network.from_balance_sheets(TWO, matrix, rows="debtors")) == [(0, 1, 3)]
 
 
 @pytest.mark.parametrize(
     ("folder", "options", "words"),
     [
-        ("liabilities-include-equity", {}, "include equity. As read, every bank has zero capital"),
-        ("two-capital-columns", {}, "'Capital' and 'Total equity' could each be capital"),
-        ("corner-cell", {}, "taken to be debtors"),
-        ("rows-ignored-for-list", {"rows": "creditors"}, "rows was not used"),
-        ("no-outside-debt", {"sheet": "Data"}, "sheet 'Data' was not used"),
-        ("footnote", {"seed": 1}, "seed was not used"),
-        ("footnote", {"columns": {"amount": "x"}}, "named for amount was not used"),
         ("incomplete-banks", {"missing": "drop"}, "left out: 'Birch' and 'Damson'"),
         ("incomplete-banks", {"missing": "zero"}, "read as zero: 'Birch' and 'Damson'"),
         ("negative-claims", {"negative": "drop"}, "cover only 3% of"),
@@ -146,10 +139,27 @@ def test_warnings(folder, options, words):
 
 
 @pytest.mark.parametrize(
+    ("folder", "options", "words"),
+    [
+        ("liabilities-include-equity", {}, "seems to include equity"),
+        ("two-capital-columns", {}, "'Capital' and 'Total equity' could each be capital"),
+        ("corner-cell", {}, "Nothing says who owes whom"),
+        ("rows-ignored-for-list", {"rows": "creditors"}, "rows cannot be used"),
+        ("no-outside-debt", {"sheet": "Data"}, "sheet cannot be used"),
+        ("footnote", {"seed": 1}, "seed cannot be used"),
+        ("footnote", {"columns": {"amount": "x"}}, "no table has the role amount"),
+    ],
+)
+def test_refusals(folder, options, words):
+    with pytest.raises(fc.InputError, match=words):
+        read(folder, **options)
+
+
+@pytest.mark.parametrize(
     ("folder", "claims", "words"),
     [
         ("mixed-currencies", "signs.csv", "EUR .* JPY"),
-        ("mixed-currencies", "column.csv", "'EUR' and 'JPY'"),
+        ("mixed-currencies", "column.csv", "EUR and JPY"),
         ("list-headers", "claims.csv", "which is the debtor\\? .*--column debtor="),
         ("incomplete-banks", None, "(?s)2 faults.*Birch.*Damson.*--missing drop"),
         ("negative-claims", "claims.csv", "(?s)2 faults.*line 3.*line 5.*--negative reverse"),
@@ -173,9 +183,8 @@ def test_ratios_units_and_footnotes():
             fc.Network.from_balance_sheets(table.rename(columns={"Capital (EUR m)": header}))
 
 
-@pytest.mark.filterwarnings("ignore:The rows of the matrix")
 def test_orientation_and_matrices_without_names(tmp_path):
-    assert claims_of(read("corner-cell")) == [(0, 1, 10), (1, 2, 20)]
+    assert claims_of(read("corner-cell", rows="debtors")) == [(0, 1, 10), (1, 2, 20)]
     bare = np.loadtxt(FAULTS / "matrix-without-names" / "bare.csv", delimiter=",")
     np.savetxt(tmp_path / "spaces.txt", bare, "%8.2f")
     np.save(tmp_path / "saved.npy", bare)
@@ -183,10 +192,12 @@ def test_orientation_and_matrices_without_names(tmp_path):
     sources = [FAULTS / "matrix-without-names" / name for name in ("bare.csv", "r.csv")]
     for claims in [*sources, *tmp_path.iterdir(), bare, sparse.csr_array(bare), pd.DataFrame(bare)]:
         for banks in ("banks.csv", "numbered.csv"):
-            net = fc.Network.from_balance_sheets(FAULTS / "matrix-without-names" / banks, claims)
+            net = fc.Network.from_balance_sheets(
+                FAULTS / "matrix-without-names" / banks, claims, rows="debtors"
+            )
             assert claims_of(net) == [(0, 1, 2.5), (1, 2, 1.5), (2, 0, 1.5)]
             assert said(net, "in the order of") or banks == "numbered.csv"
-    assert outcome(read("one-file-matrix", "all.csv")) == (1, 3)
+    assert outcome(read("one-file-matrix", "all.csv", rows="debtors")) == (1, 3)
 
 
 def test_other_forms():
@@ -204,12 +215,8 @@ def test_other_forms():
 
 def test_further_columns_of_a_list():
     twice = pd.concat([OWES, OWES])
-    for column, words in (
-        ("seniority", "was not used"),
-        ("date", "added up"),
-        ("desk", "same two"),
-    ):
-        with pytest.warns(fc.InputWarning, match=words):
+    for column in ("seniority", "date"):
+        with pytest.raises(fc.InputError, match=f"--ignore {column}"):
             fc.Network.from_balance_sheets(TWO, twice.assign(**{column: ["x", "y"]}))
     assert said(
         fc.Network.from_balance_sheets(TWO, twice.assign(id=[1, 2])), "debtor from 'debtor'"
@@ -249,9 +256,9 @@ def workbook(path, rows, hidden=None):
     return path
 
 
-def test_an_error_cell_in_an_old_workbook_reads_as_a_gap(tmp_path):
+def test_an_error_cell_in_an_old_workbook_is_named(tmp_path):
     path = workbook(tmp_path / "banks.xls", [OUTSIDE, ["A", 10, "#REF!"], ["B", 20, 2]])
-    with pytest.raises(fc.InputError, match="'external_liabilities' of bank 'A' is missing"):
+    with pytest.raises(fc.InputError, match="of bank 'A' is the error #REF! in cell C2"):
         fc.Network.from_balance_sheets(path, OWES)
 
 
@@ -390,8 +397,9 @@ def test_a_number_finds_its_text_and_the_reverse():
 
 def test_pandas_labels():
     matrix, cash = pd.DataFrame([[0, 4], [0, 0]]), pd.Series([1, 2], [1, 0])
-    with pytest.warns(fc.InputWarning, match="default labels"):
-        net = fc.Network.from_matrix(matrix, rows="debtors", external_assets=cash)
+    with pytest.raises(fc.InputError, match="default labels"):
+        fc.Network.from_matrix(matrix, rows="debtors", external_assets=cash)
+    net = fc.Network.from_matrix(matrix, rows="debtors", external_assets=cash, labels=matrix.index)
     batch = fc.clear_many(net, "least", pd.DataFrame([[1, 2], [3, 4]], ["mild", "severe"]))
     for result in (batch, pickle.loads(pickle.dumps(batch))):
         assert result.to_frame().loc[("severe", 0), "paid"] == 3
@@ -407,10 +415,3 @@ def test_copies_keep_the_rest_of_the_world():
     net = fc.Network.from_balance_sheets(**totals, balance="rest-of-world")
     for copy in (fc.Network.from_networkx(net.to_networkx()), fc.to_priority_proportional(net)):
         assert outcome(copy, 0.6) == (3, 8.775)
-
-
-def test_text_in_a_workbook_that_may_have_thousands_points_warns(tmp_path):
-    columns = {"bank": ["A", "B"], "total_assets": ["1.031", "2.500"], "capital": [1, 1]}
-    pd.DataFrame(columns).to_excel(tmp_path / "banks.xlsx", index=False)
-    with pytest.warns(fc.InputWarning, match="1.031.*--decimal"):
-        fc.Network.from_balance_sheets(tmp_path / "banks.xlsx", np.zeros((2, 2)), rows="debtors")

@@ -139,8 +139,7 @@ def test_data_frames(read):
         read(banks.set_index("bank").rename_axis(None), matrix.set_index("").T, rows="creditors")
     )
     plain = pd.DataFrame({"external_assets": [1, 2], "external_liabilities": 0})
-    with pytest.warns(fc.InputWarning, match="taken to be debtors"):
-        net = read(plain, pd.DataFrame([[0, 1], [0, 0]]))
+    net = read(plain, pd.DataFrame([[0, 1], [0, 0]]), rows="debtors")
     assert (net.labels, net.debtors.tolist()) == ((0, 1), [0])
 
 
@@ -153,20 +152,23 @@ def test_the_files_of_neva(read):
 def test_ranks_and_rates_from_columns(read):
     claims = [[*row, k or "Rank"] for k, row in enumerate(LIST)]
     banks = [[*row, k / 4 if k else "beta"] for k, row in enumerate(BANKS)]
-    assert read(banks, claims, external_rank=1).ranks.tolist() == [1, 2, 3, 4, 5, 6]
-    assert read(banks).beta.tolist() == [1] * 4
+    assert read(claims=claims, external_rank=1).ranks.tolist() == [1, 2, 3, 4, 5, 6]
+    assert read(banks, ignore=["beta"]).beta.tolist() == [1] * 4
     assert read(banks, columns={"beta": "beta"}).beta.tolist() == [0.25, 0.5, 0.75, 1]
 
 
 def test_a_matrix_says_how_it_was_read(read):
-    assert any("taken to be debtors" in note for note in read(claims=MATRIX).notes)
+    assert any("are debtors" in note for note in read(claims=MATRIX).notes)
     turned = [list(row) for row in zip(*MATRIX, strict=True)]
+    assert_sample(read(claims=turned))  # the totals tell the direction
     with pytest.raises(fc.InputError, match="transposed, so give --rows creditors"):
-        read(claims=turned)
+        read(claims=turned, rows="debtors")
     turned[0][0] = "creditor \\ debtor"
     assert_sample(read(claims=turned))
-    with pytest.warns(fc.InputWarning, match="6 empty or missing cells .* Crédit Nord/NA"):
-        assert_sample(read(claims=text(MATRIX, number=lambda x: x or "...")))
+    with pytest.raises(fc.InputError, match="--missing zero"):
+        read(claims=text(MATRIX, number=lambda x: x or "..."))
+    with pytest.warns(fc.InputWarning, match="taken as zero"):
+        assert_sample(read(claims=text(MATRIX, number=lambda x: x or "..."), missing="zero"))
 
 
 def edited(rows, row, column, value):
@@ -190,7 +192,7 @@ AMBIGUOUS = "bank;external_assets;external_liabilities\na;1.234;1\nb;2;1\n"
         ({"banks": edited(BANKS, 2, 0, "7.0")}, "repeats bank '7'"),
         ({"banks": edited(BANKS, 2, 0, "")}, "line 3 has no bank name"),
         ({"banks": edited(BANKS, 0, 3, "Capital")}, "more than one column"),
-        ({"banks": edited(BANKS, 0, 2, "w")}, "--column ROLE=HEADER"),
+        ({"banks": edited(BANKS, 0, 2, "w")}, "--column capital=HEADER"),
         ({"banks": edited(with_totals(BANKS), 5, 1, 9)}, "'Total' is not the sum"),
         ({"banks": [*BANKS, ["Notenstein", "", "", "", ""]]}, "of bank 'Notenstein' is missing"),
         ({"banks": [BANKS[0], ["", "EUR m", "EUR bn"], *BANKS[1:]]}, "different units"),
@@ -201,7 +203,7 @@ AMBIGUOUS = "bank;external_assets;external_liabilities\na;1.234;1\nb;2;1\n"
         ({"banks": ""}, "is empty"),
         ({"banks": b"PK\x03\x04 cut short"}, "damaged"),
         ({"banks": '{"nodes": []}'}, "not a table"),
-        ({"banks": excel(BANKS, ("One", "Two"))}, "choose one with --sheet"),
+        ({"banks": excel(BANKS, ("One", "Two"))}, "with --sheet One"),
         ({"banks": AMBIGUOUS}, "'1.234' .* --decimal"),
         ({"columns": {"capital": "Tier 1"}}, "no column 'Tier 1'"),
         ({"columns": {"equity": "capital"}}, "role must be"),
@@ -239,7 +241,7 @@ def test_options_settle_what_is_ambiguous(read):
 def test_suspicious_input_is_flagged(read):
     with pytest.warns(fc.InputWarning, match="before any shock.*'NA'"):
         assert "before any shock" in read(edited(BANKS, 2, 2, -1)).notes[-1]
-    with pytest.warns(fc.InputWarning, match="interbank_assets .* most for '7': 900 against 700"):
+    with pytest.raises(fc.InputError, match=r"interbank_assets .* most for '7': 900 against 700"):
         read(edited(BANKS, 4, 3, 700))
 
 

@@ -1,5 +1,7 @@
 """Networks drawn from Gandy and Veraart's law."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -76,10 +78,10 @@ def test_every_seed_mixes_at_much_the_same_cost():
 def test_a_chain_that_did_not_mix_says_so(monkeypatch):
     monkeypatch.setattr(gibbs, "_MOST_STEPS", 2000)
     totals = dict.fromkeys(THREE, np.random.default_rng(0).lognormal(0, 1, 40))
-    with pytest.warns(fc.InputWarning, match="did not mix"):
-        assert not fc.estimate_claims(**totals, method="gibbs", density=0.01).attrs["mixing"][
-            "mixed"
-        ]
+    draw = partial(fc.estimate_claims, **totals, method="gibbs", density=0.01)
+    with pytest.raises(fc.ConvergenceError, match=r"did not mix.*accept_unmixed=True"):
+        draw()
+    assert not draw(accept_unmixed=True).attrs["mixing"]["mixed"]
 
 
 @pytest.mark.parametrize(

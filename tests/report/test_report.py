@@ -21,7 +21,7 @@ from ..support import network
 def test_plots_draw_the_results_on_the_axes_given():
     net, axes = demo_network(), Figure().subplots(4)
     table, found = fc.sweep(net), fc.explain(net, shock=0.03)
-    run = fc.simulate(net, fc.LogNormal(volatility=0.03), scenarios=500, seed=0)
+    run = fc.simulate(net, fc.LogNormal(volatility=0.03, correlation=0), scenarios=500, seed=0)
     drawn = [
         fc.plots.sweep(table, ax=axes[0]),
         fc.plots.exceedance(run, ax=axes[1]),
@@ -61,7 +61,7 @@ def test_a_report_on_banks_that_cannot_fail(tmp_path, cash):
 
 
 def test_a_simulation_of_another_network_is_refused(tmp_path):
-    run = fc.simulate(demo_network(), fc.LogNormal(volatility=0.03), scenarios=9)
+    run = fc.simulate(demo_network(), fc.LogNormal(volatility=0.03, correlation=0), scenarios=9)
     with pytest.raises(fc.InputError, match="this network"):
         fc.report(demo_network().replace(alpha=1), tmp_path / "page.html", simulation=run)
 
@@ -94,7 +94,7 @@ def test_sections_can_be_chosen_and_chances_need_the_users_model(tmp_path):
     page = page_of(tmp_path, net, sections=["likelihood"])
     assert re.findall("<h2>(.*)</h2>", page) == ["How likely it is", "Appendix"]
     assert "only an illustration" in page and "Chance of default" not in page
-    own = fc.simulate(net, fc.LogNormal(volatility=0.03), scenarios=2000, seed=0)
+    own = fc.simulate(net, fc.LogNormal(volatility=0.03, correlation=0), scenarios=2000, seed=0)
     assert "Chance of default" in page_of(tmp_path, net, simulation=own, sections=["likelihood"])
     with pytest.raises(fc.InputError, match="sections"):
         page_of(tmp_path, net, sections=["cliff"])
@@ -117,12 +117,13 @@ def test_every_breach_is_listed_the_weakest_first(tmp_path):
 def test_bounds_are_shown_or_left_out_with_the_reason(tmp_path):
     net = fc.Network.from_balance_sheets(BANKS, alpha=0.8, beta=0.8)
     page, found = page_of(tmp_path, net, sections=["bounds"]), fc.bounds(net, "greatest", 0.03)
-    always = "; ".join(found.banks.index[found.banks["fails"] == "always"])
+    by_size = found.banks.iloc[np.argsort(-net.total_assets)]
+    always = "; ".join(by_size.index[by_size["fails"] == "always"])
     assert f"These fail whoever owes whom:</strong> {always}." in page
     assert "Worst network found" in page and "Harshest random network" in page
     assert "is left out: " in page_of(tmp_path, net.replace(rule="talmud"), sections=["bounds"])
-    with pytest.warns(fc.InputWarning, match="Bank A"):
-        assert "is left out: " in page_of(tmp_path, net, sections=["bounds"], limit=1)
+    with pytest.raises(fc.InputError, match=r"limit cannot be used.*Bank A"):
+        page_of(tmp_path, net, sections=["bounds"], limit=1)
 
 
 @pytest.mark.parametrize(

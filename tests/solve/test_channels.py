@@ -10,7 +10,6 @@ from benchmarks import common, workloads
 from benchmarks.common import from_sheets
 from benchmarks.common import network as from_workload
 from finclear._base import machine
-from finclear._solve.solvers import fire_sale_sweeps
 
 from ..support import (
     STATES,
@@ -209,7 +208,11 @@ def test_a_failed_bank_may_pay_in_full_and_leave_equity():
 
 
 def test_simulate_sees_every_channel(tmp_path):
-    net, model, path = with_random_channels(5), fc.LogNormal(volatility=0.2), tmp_path / "run.npz"
+    net, model, path = (
+        with_random_channels(5),
+        fc.LogNormal(volatility=0.2, correlation=0),
+        tmp_path / "run.npz",
+    )
     run = fc.simulate(net, model, scenarios=64, seed=1, checkpoint=path)
     cash = np.array([run.external_assets(k) for k in range(64)])
     for state in STATES:
@@ -300,16 +303,16 @@ def test_equity_in_a_large_ring_of_owners(owned):
 
 
 @pytest.mark.parametrize("state", STATES)
-def test_one_large_scenario_with_fire_sales_agrees_with_the_active_set_method(state, monkeypatch):
+def test_one_large_scenario_with_fire_sales_agrees_with_the_active_set_method(state):
     work = workloads.banking_system(600, 10, recovery=0.9)
     holdings = 0.2 * work.external_assets[:, None]
     sales = fc.FireSales(holdings, impact=0.1 / holdings.sum())
     net = from_workload(work).replace(fire_sales=sales)
     cash = workloads.shocked_assets(work, 1, volatility=0.04)[0]
     quick = fc.clear(net, state, cash)
-    monkeypatch.setattr(fire_sale_sweeps, "_LARGE", np.inf)
-    finite = fc.clear(net, state, cash)
-    assert (quick.solver, finite.solver) == (("fire-sale sweeps",), ("price iteration",))
+    own = fc.FireSales(holdings, curve=lambda sold: np.exp(-0.1 / holdings.sum() * sold))
+    finite = fc.clear(net.replace(fire_sales=own), state, cash)
+    assert (quick.solver, finite.solver) == (("work list",), ("feedback iteration",))
     assert finite.prices[0] < 0.999 and not finite.near_tie.any()
     assert quick.prices == pytest.approx(finite.prices, rel=1e-9)
     assert quick.sold == pytest.approx(finite.sold, abs=1e-9)

@@ -139,7 +139,7 @@ def test_a_large_estimated_network_is_cleared_on_a_tie_and_refuses_its_payments(
         assert not before.near_tie.any()
         # From below, it may never get to the payments on which its tie rests.
         assert after.near_tie[bank] or (state == "least" and after.defaulted[bank])
-    with pytest.raises(fc.InputError, match="9,999,900,000 claims"):
+    with pytest.raises(fc.InputError, match="9,999,900,000 estimated claims"):
         _ = after.payments
 
 

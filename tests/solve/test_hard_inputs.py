@@ -38,7 +38,7 @@ def test_slow_leak(field, state, leak):
 def test_decimal_tie_is_solvent_and_marked(field, state):
     net = network([("a", "b", 0.1), ("a", "c", 0.2)], {"a": 0.3}, **HALF)
     assert not field(net, state, "defaulted").any()
-    assert field(net, state, "near_tie").tolist() == [True, False, False]
+    assert field(net, state, "near_tie").tolist() == [True, True, True]  # b and c depend on a
     assert fc.clear(net, state, exact=True).equity[0] == 0
 
 

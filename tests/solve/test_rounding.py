@@ -8,6 +8,7 @@ import pytest
 import finclear as fc
 from finclear._kernels.core.rounding import PROVED
 from finclear._network import data_of
+from finclear._solve.result import solution_of
 from finclear._solve.solvers import active_set as finite
 
 from ..support import STATES, agrees, random_network, swept
@@ -51,7 +52,7 @@ def test_a_slow_leak_widens_the_tie_band():
     got, exact = fc.clear(net, "least"), fc.clear(net, "least", exact=True)
     assert exact.defaulted.tolist() == [True, False, False]
     assert got.near_tie[got.defaulted != exact.defaulted].all()
-    assert not fc.clear(net, "least", net.external_assets * 1.001).near_tie[:2].any()
+    assert not solution_of(fc.clear(net, "least", net.external_assets * 1.001)).tied[:2].any()
 
 
 def test_a_slow_leak_magnifies_the_rounding_of_beta():

@@ -7,8 +7,9 @@ import finclear as fc
 from benchmarks import workloads
 from benchmarks.common import from_sheets
 from finclear._network import data_of
-from finclear._solve.problem import Problem
+from finclear._solve.problem import Problem, unsolved
 from finclear._solve.select import SOLVERS
+from finclear._solve.solvers import work_list
 from finclear._solve.solvers.active_set import settle_scenarios
 
 from ..stress.definitions import random_system
@@ -87,7 +88,7 @@ def build(form, option):
 
 def solvers_for(net, state, external):
     problem = Problem(data_of(net), state, external)
-    return [s for s in SOLVERS if s.channels >= set(problem.channels) and s.can_clear(problem)]
+    return [s for s in SOLVERS if s.can_clear(problem)]
 
 
 @pytest.mark.parametrize("state", STATES)
@@ -97,19 +98,22 @@ def test_each_solver_agrees_with_exact_arithmetic(form, option, state):
     net, external = build(form, option)
     wanted = np.array([exactly(net, state, row) for row in external], float)
     solvers = solvers_for(net, state, external)
-    assert len(solvers) >= 2 - (option == "funding")  # its one solver calls the others
+    assert len(solvers) >= 2
     for solver in solvers:
         problem = Problem(data_of(net), state, external)
-        proved = np.setdiff1d(np.arange(SCENARIOS), solver.solve(problem))
-        assert proved.size >= SCENARIOS - 2, solver.name
-        assert agrees(net, problem.assets[proved], wanted[proved]), solver.name
+        found = solver.clear(problem, unsolved(problem))
+        proved = np.setdiff1d(np.arange(SCENARIOS), found.left)
+        takes_all = solver.clear is not work_list.clear_calm_rows
+        assert proved.size >= takes_all * (SCENARIOS - 2), solver.name
+        assert agrees(net, found.assets[proved], wanted[proved]), solver.name
 
 
 def test_the_table_reaches_every_solver():
     cases = [build(form, option) for form in FORMS for option in OPTIONS]
     used = {solver for net, rows in cases for solver in solvers_for(net, "least", rows)}
-    # Those that take a variation are run in test_varied.py.
-    assert used == {solver for solver in SOLVERS if not solver.takes_variation}
+    # These two are run in test_varied.py.
+    unused = {solver.name for solver in set(SOLVERS) - used}
+    assert unused == {"matrix sweeps", "a network a scenario"}
 
 
 @pytest.mark.parametrize("form", FORMS)

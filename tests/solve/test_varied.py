@@ -107,7 +107,7 @@ def test_a_matrix_a_scenario(state, rank):
     options = {"external_assets": 0, "external_liabilities": 4, "external_rank": rank, "beta": 0.8}
     nets = [fc.Network.from_matrix(matrix, rows="debtors", **options) for matrix in stack]
     batch = fc.clear_many(nets[0], state, external, amounts=stack, threads=2)
-    assert batch.solver[0] == "work list" and len(batch.to_frame()) == 200
+    assert batch.solver[0] == "matrix sweeps" and len(batch.to_frame()) == 200
     check_rows(pickle.loads(pickle.dumps(batch)), nets, external)
 
 
@@ -167,3 +167,44 @@ def test_payments_notice_amounts_that_were_changed_afterwards():
     amounts *= 2
     with pytest.raises(fc.InputError, match="changed after"):
         batch.payments.sum()
+
+
+@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("banks", [3, 7, 16, 17, 30])
+def test_stacks_of_matrices_agree_with_rationals(banks, state):
+    """Half have whole amounts, and so are full of ties and dry cycles."""
+    rng, solvers = np.random.default_rng(banks), set()
+    for digits in (0, 6):
+        stack = rng.uniform(0, 3, (19, banks, banks)).round(digits) * (1 - np.eye(banks))
+        stack *= rng.random(stack.shape) < 3 / banks
+        cash = rng.uniform(0, 20, (19, banks)).round(digits) * (rng.random((19, banks)) < 0.9)
+        options = {
+            "external_liabilities": rng.uniform(5, 15, banks).round(digits),
+            "external_rank": rng.choice(["equal"] * 9 + ["senior", "junior"], banks).tolist(),
+            "minimum_capital": rng.choice([0, 1], banks),
+            "alpha": rng.choice([0.5, 1], banks),
+            "beta": 0.75,
+        }
+        empty = fc.Network.from_edges([], [], [], external_assets=np.ones(banks), **options)
+        found = fc.clear_many(empty, state, cash, amounts=stack)
+        solvers |= set(found.solver)
+        for row in range(0, 19, 1 + banks // 8):
+            net = fc.Network.from_matrix(
+                stack[row], rows="debtors", external_assets=cash[row], **options
+            )
+            exact = fc.clear(net, state, exact=True)
+            is_right = agrees(net, found.assets[row], exact.assets)
+            is_right &= np.array_equal(found.defaulted[row], exact.defaulted)
+            assert is_right or found.near_tie[row].any()
+    assert ("matrix sweeps" in solvers) == (banks < 30)
+
+
+@pytest.mark.parametrize("banks", [4, 30])
+@pytest.mark.parametrize("wrong", [-1, np.nan, np.inf])
+def test_a_bad_entry_of_a_stack_is_named(banks, wrong):
+    net = fc.Network.from_edges([], [], [], external_assets=np.ones(banks), external_liabilities=1)
+    for debtor, creditor in ((banks - 1, 0), (0, banks - 1)):
+        stack = np.zeros((20, banks, banks))
+        stack[17, debtor, creditor] = wrong
+        with pytest.raises(fc.InputError, match=f"scenario 17 .bank {debtor} owes bank {creditor}"):
+            fc.clear_many(net, "least", amounts=stack)

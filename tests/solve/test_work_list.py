@@ -9,28 +9,29 @@ import finclear as fc
 from benchmarks import workloads
 from benchmarks.common import from_sheets
 from finclear._network import data_of
-from finclear._solve.problem import Problem
+from finclear._solve.problem import Problem, unsolved
+from finclear._solve.result import solution_of
 from finclear._solve.select import solve
-from finclear._solve.solvers.work_list import WorkListForTheRest
+from finclear._solve.solvers import work_list
 
 from ..stress.definitions import random_system
 from ..support import STATES, agrees, random_network
 
 
 def by_work_list(net, state, rows):
-    """The cleared problem, and the rows that were proved. As in a batch, it stops early."""
-    problem = Problem(data_of(net), state, np.array(rows, float))
-    left = WorkListForTheRest().solve(problem)
-    return problem, np.setdiff1d(np.arange(len(rows)), left)
+    """The result, and the rows that were proved. As in a batch, it stops early."""
+    problem = Problem(data_of(net), state, np.resize(rows, (max(len(rows), 16), net.n_banks)) + 0.0)
+    found = work_list.clear(problem, unsolved(problem))
+    return found, np.setdiff1d(np.arange(len(rows)), found.left)
 
 
 def check_against_exact(net, state, rows):
-    problem, proved = by_work_list(net, state, rows)
+    found, proved = by_work_list(net, state, rows)
     for row in proved:
         exact = fc.clear(net, state, rows[row], exact=True)
-        defaulted = ~problem.form.totals.covers(problem.assets[row])
-        is_right = agrees(net, problem.assets[row], exact.assets)
-        assert (is_right and (defaulted == exact.defaulted).all()) or problem.all_near_ties()[
+        defaulted = ~found.form.totals.covers(found.assets[row])
+        is_right = agrees(net, found.assets[row], exact.assets)
+        assert (is_right and (defaulted == exact.defaulted).all()) or found.room_for_marks()[
             row
         ].any()
     return proved.size
@@ -85,10 +86,10 @@ def test_additions_that_all_round_one_way_do_not_decide_a_default(gap, state):
         alpha=np.r_[0.5, np.ones(count + 1)],
         beta=np.r_[0.5, np.ones(count + 1)],
     )
-    problem, proved = by_work_list(net, state, [net.external_assets])
+    found, proved = by_work_list(net, state, [net.external_assets])
     assert proved.size or abs(gap) < 1e-10
-    if proved.size and problem.marks is None:
-        assert (problem.assets[0, 0] < 1) == (gap > 0)
+    if proved.size and found.marks is None:
+        assert (found.assets[0, 0] < 1) == (gap > 0)
 
 
 @pytest.mark.parametrize("size", [1e3, 1e9, 1e15])
@@ -125,17 +126,18 @@ def test_a_bank_on_a_tie_is_marked_and_slows_no_scenario(state, recovery, classe
     )
     rows = np.c_[workloads.shocked_assets(work, 200), np.full(200, 0.3)]
     rows[::7, -1] = 0.2
-    problem = solve(Problem(data_of(net), state, rows))
-    assert "active set" not in problem.cleared_by and "vector sweeps" in problem.cleared_by
-    assert np.array_equal(problem.marks[:, -1], rows[:, -1] == 0.3)
-    assert not problem.marks[:, :-1].any()
-    assert np.array_equal(problem.assets[:, -1], np.where(rows[:, -1] < 0.3, 0.2 * recovery, 0.3))
+    found = solve(Problem(data_of(net), state, rows))
+    names = {solver.name for solver in found.cleared_by}
+    assert "active set" not in names and "vector sweeps" in names
+    assert np.array_equal(found.marks[:, -1], rows[:, -1] == 0.3)
+    assert not found.marks[:, :-1].any()
+    assert np.array_equal(found.assets[:, -1], np.where(rows[:, -1] < 0.3, 0.2 * recovery, 0.3))
 
 
 def estimated_with_shares(banks, **options):
     net = from_sheets(workloads.balance_sheets(banks))
     stakes = [(k, (7 * k + 1) % banks, 0.2) for k in range(0, banks, 3)]
-    return net.replace(shareholdings=stakes, **options)
+    return net.replace(external_assets=net.external_assets, shareholdings=stakes, **options)
 
 
 def as_list(net):
@@ -191,7 +193,7 @@ def test_shareholdings_as_a_matrix():
 
 @pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("alpha", [1, 0.5])
-def test_a_bank_without_claims_on_a_tie_is_marked_alone(alpha, state):
+def test_a_bank_without_claims_on_a_tie_is_marked_with_its_creditors(alpha, state):
     """Bank 0 holds no claims and owes 1. The others are sound, unless bank 0 fails."""
     net = fc.Network.from_edges(
         [0, 1], [1, 2], [1, 2], external_assets=[1, 1.2, 1], external_liabilities=0, alpha=alpha
@@ -203,4 +205,5 @@ def test_a_bank_without_claims_on_a_tie_is_marked_alone(alpha, state):
         assert np.array_equal(batch.defaulted[:, 0], gaps < -1e-12)
         assert np.array_equal(batch.defaulted[:, 1], (gaps < -1e-12) & (alpha < 1))
         assert np.array_equal(batch.near_tie[:, 0], abs(gaps) <= 1e-12)
-        assert not batch.near_tie[:, 1:].any()
+        assert (batch.near_tie == batch.near_tie[:, :1]).all()
+        assert not solution_of(batch).tied[:, 1:].any()

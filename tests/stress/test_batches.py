@@ -22,6 +22,7 @@ def larger(form, recovery):
         work.creditors,
         work.amounts,
         ranks=work.ranks * (form == "ranked"),
+        external_rank="equal",
         external_assets=work.external_assets,
         external_liabilities=work.external_liabilities,
         rule="talmud" if form == "talmud" else "proportional",
@@ -167,7 +168,9 @@ def test_values_in_rows(model):
     options = {"volatility": 0.05} if model in ("black_cox", "merton") else {}
     for seed in range(30):
         net, state, rng = random_system(seed, jumps=False)
-        net = net.replace(shareholdings=())
+        net = net.replace(
+            shareholdings=(), ranks=0, secured=0, rule="proportional", external_rank="equal"
+        )
         rows = net.external_assets * rng.choice([0.5, 0.75, 0.9, 1], (5, net.n_banks))
         batch = fc.value(net, state, rows, model=model, shock=0.5 * (seed % 5 == 0), **options)
         for row, cash in enumerate(rows):
@@ -177,12 +180,6 @@ def test_values_in_rows(model):
     assert "5 scenarios" in repr(batch)
     with pytest.raises(fc.InputError, match="bank 0 in scenario 1"):
         fc.value(net, state, rows * [[1], [np.nan], [1], [1], [1]], model=model, **options)
-
-
-def test_a_valuation_says_that_it_ignores_collateral():
-    net = network([("a", "b", 10)], {"a": 4}, secured=[5])
-    with pytest.warns(fc.InputWarning, match="Collateral, ranks and rules were not used"):
-        assert fc.value(net, "greatest", model="furfine", recovery=0.4).equity.tolist() == [-6, 4]
 
 
 def test_a_result_is_never_negative_where_all_claims_are_lost():

@@ -152,6 +152,7 @@ def test_a_simulation_opens_up():
 @pytest.mark.parametrize("name", ["totals.csv", "totals.parquet"])
 def test_the_commands(name, tmp_path):
     options = [
+        "--correlation=0",
         "--volatility",
         "3%",
         "--totals",

@@ -1,6 +1,7 @@
 """Small cases with known answers, each of which stands for a kind of mistake."""
 
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -244,10 +245,10 @@ def test_a_failed_bank_that_sells_nothing_can_help_the_others():
 def test_a_chain_that_never_moves_has_not_mixed(monkeypatch):
     monkeypatch.setattr(gibbs, "compiled", lambda _: lambda *_: None)
     totals = {"interbank_liabilities": [4, 3, 2, 5], "interbank_assets": [2, 3, 5, 4]}
-    with pytest.warns(fc.InputWarning, match="did not mix"):
-        assert not fc.estimate_claims(**totals, method="gibbs", density=0.5).attrs["mixing"][
-            "mixed"
-        ]
+    draw = partial(fc.estimate_claims, **totals, method="gibbs", density=0.5)
+    with pytest.raises(fc.ConvergenceError, match=r"did not mix.*accept_unmixed=True"):
+        draw()
+    assert not draw(accept_unmixed=True).attrs["mixing"]["mixed"]
 
 
 def test_a_valuation_that_does_not_converge_warns():
@@ -256,23 +257,17 @@ def test_a_valuation_that_does_not_converge_warns():
         assert fc.value(net, "greatest", model="debt_rank", shock=1e-6).near_tie.all()
 
 
-@pytest.mark.parametrize("threshold", [0.08, [0.08, 0.1], {0: 0.045}])
-def test_a_threshold_that_looks_like_a_share_warns(threshold):
-    with pytest.warns(fc.InputWarning, match="threshold was read as an amount"):
-        fc.explain(apart([10, 20], 9), threshold=threshold)
-
-
-def test_ranks_without_the_rank_of_outside_debt_warn():
+def test_ranks_without_the_rank_of_outside_debt_are_refused():
     net = fc.Network.from_edges(
         [0, 0], [1, 1], [1, 1], external_assets=[9, 9], external_liabilities=1
     )
-    with pytest.warns(fc.InputWarning, match="external_rank was not given"):
+    with pytest.raises(fc.InputError, match="where outside debt ranks"):
         net.replace(ranks=[0, 1])
     assert net.replace(external_rank="equal").replace(ranks=[0, 1]).ranks.tolist() == [0, 1]
 
 
 def test_absurd_counts_are_refused():
-    net, model = apart([10, 20], 9), fc.LogNormal(volatility=0.1)
+    net, model = apart([10, 20], 9), fc.LogNormal(volatility=0.1, correlation=0)
     for call in (
         lambda: fc.simulate(net, model, scenarios=1e30),
         lambda: fc.simulate(net, model, scenarios=10, threads=1e6),

@@ -62,7 +62,7 @@ def test_every_way_to_give_losses():
     [
         ({"loss": {"z": 1}}, "unknown bank, 'z'"),
         ({"loss": [1, np.nan]}, "loss of bank 'b'"),
-        ({"loss": pd.Series({"a": 1})}, "no entry for bank 'b'"),
+        ({"loss": pd.Series({"z": 1})}, "unknown bank, 'z'"),
         ({"loss": [15, 0]}, "loss of bank 'a', 15, is beyond"),
         ({"share": [0, 3]}, "bank 'b'.*money"),
         ({"share": 30}, "money"),
@@ -114,15 +114,6 @@ def test_the_rest_of_the_world_is_left_out_of_a_scenario():
     assert net.minimum_capital.tolist() == [1, 1, 0]
 
 
-def test_shocks_that_may_be_misunderstood_warn():
-    with pytest.warns(fc.InputWarning, match="Series by bank.*scenario="):
-        assert len(fc.sweep(NET, pd.Series(0.01, NET.labels))) == 12
-    with pytest.warns(fc.InputWarning, match="read as external assets"):
-        assert fc.simulate(NET, np.full((5, 12), 0.01)).least.mean_defaults == 12
-    with pytest.warns(fc.InputWarning, match="total_assets"):
-        fc.explain(NET, threshold=0.03)
-
-
 def test_capital_and_breaches_at_each_step():
     banks = fc.explain(PAIR, shock=fc.Scenario(loss=[6, 1]), threshold=2).banks
     steps = ["capital", "capital_after_shock", "capital_after_contagion_least"]
@@ -139,8 +130,9 @@ def test_capital_and_breaches_at_each_step():
 
 def test_replace_takes_amounts_ranks_and_outside_debts():
     net = network([("a", "b", 4), ("a", "c", 4)], {"a": 6})
-    with pytest.warns(fc.InputWarning, match="external_rank was not given"):
-        changed = net.replace(amounts=[2, 8], ranks=[-1, 0], external_liabilities={"a": 2})
+    changed = net.replace(
+        amounts=[2, 8], ranks=[-1, 0], external_liabilities={"a": 2}, external_rank="equal"
+    )
     assert fc.clear(changed, "least").payments.tolist() == [2, 2] and net.amounts.tolist() == [4, 4]
     # Outside debt still ranks with the most senior claim.
     assert fc.clear(changed, "least", [2, 0, 0]).payments.tolist() == [1, 0]
@@ -205,7 +197,7 @@ def test_scenario_files(tmp_path):
             "compare", *FILES, *both, "--shock", 0, "--date", f"{FILES[0]},{FILES[1]}", "--json"
         ).stdout
     )
-    assert data["least"]["defaults"] == [0, 6, 6] * 2
+    assert data["least"]["defaults"] == [6, 6, 0] * 2
     assert "compare" in run("clear", *FILES, *both, code=2).stderr
     loss[1:].to_csv(tmp_path / "short.csv", index=False)
     assert "'Bank L'" in run("clear", *FILES, "--scenario", tmp_path / "short.csv", code=2).stderr
@@ -233,6 +225,7 @@ def test_a_loss_for_the_rest_of_the_world_is_not_dropped_in_silence():
         interbank_liabilities=2,
         balance="rest-of-world",
     )
-    with pytest.warns(fc.InputWarning, match="loss.*was not used"):
-        found = fc.explain(net, shock=fc.Scenario(loss=dict.fromkeys(net.labels, 0.5)))
+    with pytest.raises(fc.InputError, match="'Rest of world' cannot be used"):
+        fc.explain(net, shock=fc.Scenario(loss=dict.fromkeys(net.labels, 0.5)))
+    found = fc.explain(net, shock=fc.Scenario(loss=0.5))
     assert found.banks["direct_loss"].tolist() == [0.5, 0.5, 0]

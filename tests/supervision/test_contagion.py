@@ -28,12 +28,10 @@ def definition(net, capital, share, room, terms):
     caused, borne = added.sum(axis=2).T, added.sum(axis=0)
     caused[1:] /= capital.sum() - capital
     borne[1:] /= (n - 1) * capital
-    return np.array(
-        [caused[0], caused[1] + caused[2], borne[0], borne[1] + borne[2], *caused[1:], *borne[1:]]
-    ).T
+    headline = caused[0], caused[1] + caused[2], borne[0], borne[1] + borne[2]
+    return np.where(alone[0], np.nan, [*headline, *caused[1:], *borne[1:]]).T
 
 
-@pytest.mark.filterwarnings("ignore:threshold was read")
 @pytest.mark.parametrize("large", [0, 10**9])
 @pytest.mark.parametrize("seed", range(30))
 def test_it_matches_the_definition(seed, large, monkeypatch):
@@ -60,7 +58,7 @@ def test_it_matches_the_definition(seed, large, monkeypatch):
     threshold, loss = rng.random((2, n)) * 0.25 * (seed % 7 < 4)
     table = fc.contagion_indices(net, share, threshold + 1e-9 * n, fc.Scenario(loss=loss))
     want = definition(net, capital, share, capital - threshold - loss - 1e-9 * n, terms)
-    assert table.drop(columns="near_tie").to_numpy() == pytest.approx(want, abs=1e-9)
+    assert table.drop(columns="near_tie").to_numpy() == pytest.approx(want, abs=1e-9, nan_ok=True)
 
 
 def test_a_loss_of_just_the_capital_is_survived_and_marked():
@@ -105,7 +103,7 @@ def test_a_chain_of_100_000_banks():
 )
 def test_table_g_indices(withdrawn, want):
     table = fc.contagion_indices(eba().replace(funding=fc.Funding(withdrawn)))
-    for found in (table, command("contagion", "--withdrawn", withdrawn)):
+    for found in (table, command("contagion", "--withdrawn", withdrawn, "--loss-given-default=1")):
         induced = np.array(found["induced_failures"])
         largest = max(found["contagion_index"]), max(found["vulnerability_index"])
         assert ((induced > 0).sum(), induced.sum(), *largest) == pytest.approx(want, abs=1e-6)

@@ -157,6 +157,11 @@ def test_secured_parts_are_a_rank_of_their_own(seed):
         external_rank=sides, secured=collateral, external_liabilities=rng.integers(4, size=6)
     )
     covered = np.minimum(collateral, net.amounts)
+    pledged = np.minimum(np.bincount(net.debtors, covered, 6), net.external_assets)
+    alpha, cash, pledged = (
+        [Fraction(str(value)) for value in each]
+        for each in (net.alpha, net.external_assets, pledged)
+    )
     split = fc.Network.from_edges(
         np.tile(net.debtors, 2),
         np.tile(net.creditors, 2),
@@ -167,7 +172,7 @@ def test_secured_parts_are_a_rank_of_their_own(seed):
         ],
         external_assets=net.external_assets,
         external_liabilities=net.external_liabilities,
-        alpha=net.alpha,
+        alpha=[a + (1 - a) * k / (x or 1) for a, k, x in zip(alpha, pledged, cash, strict=True)],
         beta=net.beta,
     )
     for state in STATES:
@@ -303,9 +308,9 @@ def test_a_column_of_collateral(tmp_path):
     for cell in (-2, "much"):
         with pytest.raises(fc.InputError, match=r"collateral .bank 'a' owes bank 'c'"):
             read(tmp_path, "collateral", 2, cell)
-    for cells in (("yes", "no"), (1, 0)):
-        with pytest.warns(fc.InputWarning, match="'secured' of claims.csv was not used"):
-            assert not read(tmp_path, "secured", *cells).secured.any()
+    assert read(tmp_path, "secured", "yes", "no").secured.tolist() == [5, 0]
+    with pytest.raises(fc.InputError, match="--column secured_share=secured"):
+        read(tmp_path, "secured", 1, 0)
     assert read(tmp_path, "secured", 1, 0, columns={"secured": "secured"}).secured.tolist() == [
         1,
         0,

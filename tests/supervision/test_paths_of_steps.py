@@ -45,6 +45,6 @@ def test_the_same_step_may_come_twice():
 
 def test_names():
     assert "Shock: Adverse" in run("clear", *FILES, "--shock=3%", "--name=Adverse").stdout
-    assert "--name was not used" in run("clear", *FILES, "--name=Adverse").stderr
+    assert "--name cannot be used" in run("clear", *FILES, "--name=Adverse", code=2).stderr
     words = ["compare", *FILES, "--shock=1%", "--shock=2%", "--name=One"]
     assert "--name must give each of the 2" in run(*words, code=2).stderr

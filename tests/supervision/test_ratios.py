@@ -116,7 +116,7 @@ def test_the_plots_draw_the_tables():
     assert sorted(names, key=names.get) == ["a", "b", "c"]
     bars = fc.plots.ratios(found, ax=axes[1]).patches
     ends = found.ratios.iloc[0][["ratio", "ratio_after_contagion_least"]].tolist()
-    assert [bars[0].get_height(), bars[-1].get_height()] == pytest.approx(ends)
+    assert [bars[0].get_width(), bars[-1].get_width()] == pytest.approx(ends)
     table = fc.contagion_indices(net)
     points = fc.plots.contagion(table, ax=axes[2]).collections[0].get_offsets()
     assert points.tolist() == table[["vulnerability_index", "contagion_index"]].to_numpy().tolist()

@@ -70,7 +70,7 @@ def one_large_or_three_small(bystanders=0):
     )
     return (
         net,
-        fc.LogNormal(volatility=0.02),
+        fc.LogNormal(volatility=0.02, correlation=0),
         {"defaults": 3},
         1 - (1 - large) * stats.binom.cdf(2, 5, small),
     )
@@ -93,6 +93,53 @@ def failure_or_market():
     return alone([4.75] * 8, 0.02), model, {"bank": 0}, 1 - (1 - 1e-6) * stats.norm.cdf(4.75)
 
 
+def two_particular_banks(small=30, depth=3.0):
+    """Nine tenths of the small banks fail with the market. Or two large ones both fail, and with
+    them as many creditors."""
+    count, correlation = 9 * small // 10, 0.15
+    claim, debts = 0.5 / count, np.exp(-0.02 * np.array([depth, 1.0]) - 0.0002)
+    net = fc.Network.from_edges(
+        np.repeat(range(2), count),
+        list(range(2 + small, 2 + small + count)) * 2,
+        [claim] * 2 * count,
+        external_assets=[1] * (2 + small) + [0] * count,
+        external_liabilities=[debts[0] - 0.5] * 2 + [debts[1]] * small + [1.3 * claim] * count,
+        alpha=0.5,
+    )
+    loadings = np.array([0] * 2 + [correlation**0.5] * small + [0] * count)[:, None]
+    one = stats.norm.sf(depth)
+
+    def chance(shift, scale):
+        each = stats.norm.cdf((-1 - shift) / scale)
+        at_least = stats.binom.sf([count - 1, count - 2], small, each)
+        return (1 - one) ** 2 * at_least[0] + 2 * one * (1 - one) * at_least[1]
+
+    truth = given_the_factor(chance, correlation) + one**2
+    return net, fc.LogNormal(volatility=0.02, loadings=loadings), {"defaults": count}, truth
+
+
+def giant(by_failure, chance=1e-5):
+    """A shortfall that takes the giant, or twenty of the small banks."""
+    depth = 40 if by_failure else stats.norm.isf(chance)
+    debts = np.exp(-0.02 * np.r_[depth, [3.0] * 24] - 0.0002)
+    size = np.r_[100, np.ones(24)]
+    net = fc.Network.from_edges(
+        [], [], [], external_assets=size, external_liabilities=size * debts, alpha=0
+    )
+    model = fc.LogNormal(volatility=0.02, loadings=np.r_[0, [0.5**0.5] * 24][:, None])
+    if by_failure:
+        model = fc.BankFailures(probability=np.r_[chance, np.zeros(24)], background=model)
+    market = one_factor(24, 20, 3, 0.5)[-1]
+    return net, model, {"shortfall": 19.5 * debts[1]}, market + chance - market * chance
+
+
+def mixed_signs():
+    """Twelve banks lose if the factor falls, and twelve if it rises."""
+    model = fc.LogNormal(volatility=0.02, loadings=np.repeat([0.9, -0.9], 12)[:, None])
+    truth = sum(one_factor(12, 10, depth, 0.81)[-1] for depth in (3.6, 3.8))
+    return alone(np.repeat([3.6, 3.8], 12), 0.02), model, {"defaults": 10}, truth
+
+
 CASES = {
     "one factor": lambda: one_factor(40, 30, 3, 0.5),
     "weak factor": lambda: one_factor(40, 12, 2.3, 0.1),
@@ -105,6 +152,11 @@ CASES = {
     "Student-t": student,
     "failures": failures,
     "failure or market": failure_or_market,
+    "many banks": lambda: one_factor(400, 200, 3.3, 0.5),
+    "two particular banks": two_particular_banks,
+    "a giant fails": lambda: giant(True),
+    "a giant's own noise": lambda: giant(False),
+    "mixed signs": mixed_signs,
 }
 
 

@@ -87,4 +87,4 @@ def test_the_command():
         ).stdout
     )
     assert 0 < data["greatest"]["probability"] < data["least"]["probability"] < 1e-2
-    assert "exactly one" in run("tail", *FILES, "--volatility", "1%", code=2).stderr
+    assert "exactly one" in run("tail", *FILES, "--volatility=1%", "--correlation=0", code=2).stderr

@@ -10,7 +10,7 @@ import click
 from ..._base.errors import ConvergenceError, InputError
 from ..._base.version import __version__
 from ..output import printable
-from . import analyses, bounds, compare, network, random, report, scenarios, setup
+from . import analyses, bounds, compare, network, random, report, resolution, scenarios, setup
 
 _SECTIONS = {
     "Start": [setup.demo, network.check, report.report, setup.compile_kernels],
@@ -28,7 +28,8 @@ _SECTIONS = {
         analyses.systemic,
         analyses.attribute,
         analyses.sensitivities,
-        analyses.rescue,
+        resolution.rescue,
+        resolution.bail_in,
     ],
     "Unknown claims": [network.estimate, analyses.ensemble, bounds.bounds],
 }

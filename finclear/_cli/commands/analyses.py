@@ -8,19 +8,22 @@ import click
 
 import finclear as fc
 
-from ..._base.errors import warn
+from ..._base.questions import ask
 from ..._base.spelling import argument
 from ..._present.tables import bank_index
 from .. import options
 from ..options import Count, Share
 from ..output import Answer
-from ..running import is_default, network_command
+from ..running import Needs, is_default, network_command, refuse_idle
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..._model.scenario import Shock
+    from ..inputs import Inputs
 
 
-@network_command(needs="capital")
+@network_command(needs=Needs("capital"))
 @options.shock()
 @click.option(
     "--fail", metavar="BANK", multiple=True, help="Fail only the banks so named, all together."
@@ -31,7 +34,6 @@ def systemic(
     network: fc.Network, shock: Shock, fail: tuple[str, ...], state: Any, no_debt_rank: bool
 ) -> Answer:
     """Fail each bank in turn and rank them, with DebtRank."""
-    from ..._stress.systemic import by_harm_to_others
     from ..layout import by_state, tie_lines
 
     failures = [fail] if fail else None
@@ -42,15 +44,52 @@ def systemic(
         table.index = bank_index([" and ".join(fail)])
     if "near_tie" not in table:
         words = "The share of the other banks' capital that each bank's default puts at risk:"
-        return Answer([words, by_harm_to_others(table)], by_state(table), {"systemic": table})
+        return Answer([words, table], by_state(table), {"systemic": table})
     words = "What follows if a bank loses all its external assets; only other banks are counted:"
+    if shock:
+        words = f"{words[:-1]}. {_with_the_scenario(network, shock, table)}"
     if network.markets:
         words = f"The failed bank has no holdings left, so it sells nothing. {words}"
-    shown = by_harm_to_others(table).drop(columns=table.filter(regex="^shortfall_").columns)
+    shown = table.drop(columns=table.filter(regex="^shortfall_").columns)
     return Answer([words, shown, *tie_lines(table, "banks")], by_state(table), {"systemic": table})
 
 
-@network_command(needs="capital")
+def _with_the_scenario(network: fc.Network, shock: Shock, table: pd.DataFrame) -> str:
+    """Add the totals to a `table` of what each failure adds to the scenario, and say so."""
+    from ..._base.types import BEST_FIRST
+    from ..layout import shock_in_words
+
+    alone = []
+    for state in (state for state in BEST_FIRST if f"defaults_{state}" in table):
+        alone.append(int(fc.clear(network, state, shock=shock).defaulted.sum()))
+        table[f"with_scenario_{state}"] = table[f"defaults_{state}"] + alone[-1]
+    counts = " to ".join(f"{count:,}" for count in dict.fromkeys(alone))
+    return (
+        f"These figures are added to those of the scenario, {shock_in_words(network, shock)}, "
+        f"which alone leaves {counts} in default. The last columns have both together:"
+    )
+
+
+def _irrelevant_to_contagion() -> tuple[str, ...]:
+    costs = () if is_default("loss_given_default") else ("alpha", "beta")
+    return ("external_rank", "rule", "rank", *costs)
+
+
+def _check_contagion(inputs: Inputs, _: dict[str, Any]) -> None:
+    """The terms of a clearing suggest a loss on a claim that the default of 100% contradicts."""
+    from ..._model.totals import bank_totals
+
+    terms = [argument(name) for name in ("external_rank", "rule") if not is_default(name)]
+    terms += ["default costs"] if bank_totals(inputs.files.data).has_costs.any() else []
+    if terms and is_default("loss_given_default"):
+        ask(
+            f"contagion clears no debts, so it cannot use {' or '.join(terms)}. Say what share of "
+            "a claim on a failed bank is lost, as in --loss-given-default 100%",
+            ("loss-given-default", "100%"),
+        )
+
+
+@network_command(needs=Needs("capital", _irrelevant_to_contagion, _check_contagion))
 @options.shock()
 @click.option(
     "--loss-given-default",
@@ -66,53 +105,32 @@ def systemic(
 )
 def contagion(network: fc.Network, threshold: Any, **own: Any) -> Answer:
     """Fail each bank in turn, and give contagion and vulnerability indices."""
-    from ..._network import data_of
+    from ..._base.checks import listing
     from ..layout import tie_lines
 
-    for name in ("alpha", "beta", "external_rank", "rule"):
-        if not is_default(name):
-            warn(f"{argument(name)} was not used: creditors lose --loss-given-default of a claim.")
-    given = click.get_current_context().params["threshold"]
-    if given and not given.column and data_of(network, to_clear=False).why_not_clearable:
-        raise fc.InputError("BANKS has no total assets, so give --threshold as COLUMN=SHARE")
     table = fc.contagion_indices(network, threshold=threshold or 0, **own)
     shown = table.sort_values(
         ["induced_failures", "contagion_index"], ascending=False, kind="stable"
     )
-    if not table["contagion_funding"].any():
-        shown = shown.drop(columns=shown.filter(regex="credit|funding").columns)
+    if table["contagion_credit"].equals(table["contagion_index"]):  # its parts would say nothing
+        shown = shown.drop(columns=shown.filter(regex="^(contagion|vulnerability)_(?!index)"))
     words = "The losses that each bank's failure causes, and that it bears, as shares of capital:"
     data = table.reset_index().to_dict("list")
-    return Answer([words, shown, *tie_lines(table, "banks")], data, {"contagion": table})
+    data["failed_before"] = failed = table.attrs["failed_before"]
+    lines = tie_lines(table, "banks")
+    if failed:
+        lines.append(
+            f"No index is given for {listing(failed, most=20)}: the shock or the threshold brings "
+            "them down before any bank is made to fail."
+        )
+    return Answer([words, shown, *lines], data, {"contagion": table})
 
 
-@network_command()
-@options.shock()
-@options.threshold
-def rescue(network: fc.Network, shock: Shock, threshold: Any) -> Answer:
-    """Find cash injections that leave no default."""
-    from ..._base.types import BEST_FIRST
-    from ..._solve.result import solution_of
-    from .. import summaries
-    from ..layout import shock_in_words
-
-    plans = fc.rescue(network, shock=shock, threshold=threshold)
-    fields = ("cost", "lower_bound", "optimal")
-    data = {
-        state: {name: getattr(plan, name) for name in fields}
-        | {"injections": plan.injections.tolist(), "near_tie": plan.after.near_tie.any()}
-        for state, plan in (("least", plans.least), ("greatest", plans.greatest))
-    }
-    for state in BEST_FIRST if threshold else ():
-        after = solution_of(getattr(plans, state).after)
-        data[state]["breaches"] = threshold.breached(after.totals, after.assets).sum()
-    goal = f"no default, and no bank below {threshold.words}," if threshold else "no default"
-    words = f"Cash that leaves {goal} after a shock of {shock_in_words(network, shock)}:"
-    shown = [words, summaries.bill(plans), summaries.injections(plans)]
-    return Answer(shown, data, {"rescue": plans.to_frame()})
+def _check_ensemble(*_: Any) -> None:
+    refuse_idle("prior", "the random networks follow only the totals and --known")
 
 
-@network_command()
+@network_command(needs=Needs(check=_check_ensemble))
 @options.shock()
 @click.option("--draws", type=Count(1, 10**6), default=50, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
@@ -128,12 +146,15 @@ def rescue(network: fc.Network, shock: Shock, threshold: Any) -> Answer:
 @click.option(
     "--rate", type=float, help="For gibbs: of a claim's exponential amount.  [default: fitted]"
 )
+@click.option(
+    "--accept-unmixed",
+    is_flag=True,
+    help="For gibbs: keep the draws of a chain that has not mixed.",
+)
 def ensemble(network: fc.Network, sampler: Any, **own: Any) -> Answer:
     """Clear random networks with the same totals."""
     from ..layout import by_state, tie_lines
 
-    if not is_default("prior"):
-        warn("--prior was not used: the random networks follow only the totals and --known.")
     found = fc.ensemble(network, method=sampler, **own)
     words = f"Over {len(found.draws):,} random networks ({sampler}) with the same totals:"
     mixing = [str(found.mixing)] if found.mixing else []

@@ -8,12 +8,11 @@ import click
 
 import finclear as fc
 
-from ..._base.errors import warn
 from ..._present.files import TABLE_SUFFIXES, check_writable, write_tables
 from ..._present.text import figure
 from .. import options
-from ..output import Answer
-from ..running import is_default, network_command
+from ..output import Answer, assumed
+from ..running import Needs, network_command, refuse_idle
 
 if TYPE_CHECKING:
     from ..._model.scenario import Shock
@@ -29,16 +28,22 @@ def _ranges(found: fc.Bounds) -> dict[str, str]:
     }
 
 
-def _write_claims(path: str, network: fc.Network) -> None:
+def _write_claims(path: str, network: fc.Network, more: dict[str, Any]) -> None:
     import pandas as pd
 
     from ..layout import claim_index
 
-    write_tables(path, {"claims": pd.DataFrame({"amount": network.amounts}, claim_index(network))})
+    claims = pd.DataFrame({"amount": network.amounts, **more}, claim_index(network))
+    write_tables(path, {"claims": claims})
     click.echo(f"Wrote {path}", err=True)
 
 
-@network_command()
+def _check(_: Any, own: dict[str, Any]) -> None:
+    if own["worst"] is None:
+        refuse_idle("seed", "it is for the search of --worst")
+
+
+@network_command(needs=Needs(check=_check))
 @options.shock()
 @options.limit
 @click.option("--state", type=click.Choice(["least", "greatest"]), help="Only this state.")
@@ -62,8 +67,6 @@ def bounds(
 
     if worst is not None:
         check_writable(worst, TABLE_SUFFIXES)
-    elif not is_default("seed"):
-        warn("--seed was not used: it is for the search of --worst.")
     limit, states = (
         lending_limits(network, own["limit"], own["exempt"]),
         [state] if state else BEST_FIRST,
@@ -83,7 +86,7 @@ def bounds(
                 "shortfall_found": result.shortfall.sum(),
             }
             shown[state]["Defaults on the worst network found"] = f"{result.defaulted.sum():,}"
-        _write_claims(worst, bad)
+        _write_claims(worst, bad, assumed(network))
     table = side_by_side({state: one.banks for state, one in found.items()})
     at_risk = table[(table.filter(like="fails") != "never").any(axis=1)]
     words = f"Whoever owes whom, after a shock of {shock_in_words(network, shock)}:"

@@ -6,7 +6,7 @@ import finclear as fc
 
 from ..._present.tables import bank_index
 from ..output import Answer
-from ..running import network_command
+from ..running import Needs, network_command
 
 
 @network_command()
@@ -24,7 +24,11 @@ def check(network: fc.Network) -> Answer:
     return Answer([table], {"balance_sheets": table}, {"banks": table})
 
 
-@network_command(needs="totals")
+def _all_but_claims() -> tuple[str, ...]:
+    return ("alpha", "beta", "external_rank", "rule", "minimum_capital")
+
+
+@network_command(needs=Needs("totals", _all_but_claims))
 def estimate(network: fc.Network) -> Answer:
     """List the claims, as estimated from the interbank totals."""
     import pandas as pd

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -16,10 +16,10 @@ from ..._present.files import STREAM_SUFFIXES, TABLE_SUFFIXES, check_writable, w
 from ..._present.tables import bank_index
 from ..._present.text import percent
 from .. import options
-from ..models import sample_size, shock_model
+from ..models import check_correlation, sample_size, shock_model
 from ..options import Count, Share
-from ..output import Answer
-from ..running import network_command
+from ..output import Answer, assumed
+from ..running import Needs, network_command
 
 if TYPE_CHECKING:
     from ..._model.scenario import Shock
@@ -61,10 +61,10 @@ def _figures(found: fc.Statistics, at_least: dict[str, int], has_threshold: bool
     return estimates | errors | {name: getattr(found, name) for name in others}
 
 
-@network_command(*TABLE_SUFFIXES, ".json", ".npz")
+@network_command(*TABLE_SUFFIXES, ".json", ".npz", needs=Needs(check=check_correlation))
 @options.shock()
 @options.threshold
-@options.random_shocks(None, 0)
+@options.random_shocks()
 @options.sample_size
 @options.tails_and_threads
 @click.option(
@@ -82,6 +82,12 @@ def _figures(found: fc.Statistics, at_least: dict[str, int], has_threshold: bool
     metavar="LEVEL",
     help="Split the expected shortfall at this level, such as 99%.",
 )
+@click.option(
+    "--marginal-capital",
+    type=click.FloatRange(0, min_open=True),
+    metavar="AMOUNT",
+    help="How far the mean shortfall, and that of the worst 1%, fall if one bank has so much more.",
+)
 def simulate(
     network: fc.Network,
     shock: Shock,
@@ -89,6 +95,7 @@ def simulate(
     scheduler: str | None = None,
     totals: str | None = None,
     contributions: float | None = None,
+    marginal_capital: float | None = None,
     **own: Any,
 ) -> Answer:
     """Clear many random scenarios, and give their statistics.
@@ -141,16 +148,23 @@ def simulate(
         table = table.join(named)
         for state, part in parts.items():
             data[state]["tail_contributions"] = part["contribution"].tolist()
+    for state in BEST_FIRST if marginal_capital else ():
+        falls = run.marginal_capital(cast(float, marginal_capital), state)
+        data[state]["marginal_capital"] = falls.to_dict("list")
+        table = table.join(falls.add_prefix("marginal_").add_suffix(f"_{state}"))
+        shown.append(f"How far the shortfall falls with more capital, in the {state} state:")
+        shown.append(falls.nlargest(10, "expected_shortfall"))
     if totals is not None:
         weighted = run.sampling != "plain"
-        write_stream(totals, (totals_of(batch, weighted, threshold) for batch in run.batches()))
+        tables = (totals_of(batch, weighted, threshold) for batch in run.batches())
+        write_stream(totals, (part.assign(**assumed(network)) for part in tables))
     return Answer(shown, data, {"banks": table}, {".npz": run.save}, list(run.notes))
 
 
-@network_command()
+@network_command(needs=Needs(check=check_correlation))
 @options.shock()
 @options.threshold
-@options.random_shocks(None, 0)
+@options.random_shocks()
 @options.tails_and_threads
 @click.option(
     "--failure-probability", type=Share(), help="That a bank also loses all its external assets."

@@ -10,12 +10,13 @@ import click
 import finclear as fc
 
 from ..._base.fields import MODELS
+from ..._base.shares import as_rate
 from ..._present.tables import bank_index
 from ..._present.text import percent
 from .. import options
 from ..options import Count, Share
 from ..output import Answer
-from ..running import network_command
+from ..running import Needs, is_default, network_command
 
 if TYPE_CHECKING:
     from ..._model.scenario import Shock
@@ -54,6 +55,9 @@ def explain(network: fc.Network, shock: Shock, threshold: Any, by: Any) -> Answe
             "The largest sources of loss, in the least state, of those hit by others:",
             sources,
         ]
+    if network.classes:
+        answer.shown += ["The losses by class of debt:", found.classes]
+        answer.data["classes"] = answer.tables["classes"] = found.classes
     answer.data.update(losses=found.losses, explanation=found.banks, sources=found.sources)
     answer.tables["sources"] = found.sources
     return answer
@@ -91,17 +95,19 @@ def sweep(network: fc.Network, to: float, steps: int, **own: Any) -> Answer:
 
 
 @network_command()
-@click.option("--bank", help="The bank to bring down.")
-@click.option("--defaults", type=Count(1), help="Or the number of banks.  [default: 1]")
+@click.option("--bank", help="The bank to bring down; with --threshold, to take below that.")
+@click.option("--defaults", type=Count(1), help="Or the number of defaults.  [default: 1]")
+@click.option("--breaches", type=Count(1), help="Or the number of banks below --threshold.")
 @options.scenario()
 @options.threshold
-def reverse(network: fc.Network, bank: str | None, defaults: int | None, **own: Any) -> Answer:
+def reverse(network: fc.Network, bank: str | None, **own: Any) -> Answer:
     """Find the smallest shock that brings down a bank, or k banks."""
     from ..layout import bank_named, shock_in_words, with_names_joined
 
     bank = bank_named(network, bank)
-    table = fc.reverse_stress(network, bank=bank, defaults=defaults, **own)
-    target = bank or ("a bank" if defaults in (None, 1) else f"{defaults} banks")
+    table = fc.reverse_stress(network, bank=bank, **own)
+    count = own["defaults"] or own["breaches"] or 1
+    target = bank or ("a bank" if count == 1 else f"{count} banks")
     size = (
         f"multiple of {shock_in_words(network, own['scenario'])}"
         if own["scenario"]
@@ -109,27 +115,32 @@ def reverse(network: fc.Network, bank: str | None, defaults: int | None, **own: 
     )
     harm = (
         f"takes {target} below {line.words}"
-        if (line := own["threshold"])
+        if (line := own["threshold"]) and not own["defaults"]
         else f"brings down {target}"
     )
     words = f"The smallest {size} that {harm}:"
     return Answer([words, table], table.to_dict("index"), {"reverse": with_names_joined(table)})
 
 
-@network_command(needs="capital")
+def _irrelevant_to_value() -> tuple[str, ...]:
+    return ("external_rank", *(() if is_default("recovery") else ("alpha", "beta", "rule")))
+
+
+@network_command(needs=Needs("capital", _irrelevant_to_value))
 @options.shock()
 @click.option("--model", type=click.Choice(MODELS), required=True)
+@click.option("--recovery", type=Share(), help="On a claim on a failed bank.  [default: 0]")
 @click.option(
-    "--recovery", type=Share(), default="0", show_default=True, help="On a claim on a failed bank."
+    "--volatility", type=options.VOLATILITY, help="Of external assets, for black_cox and merton."
 )
-@click.option("--volatility", type=Share(10), help="Of external assets, for black_cox and merton.")
-def value(network: fc.Network, **own: Any) -> Answer:
+def value(network: fc.Network, volatility: float | None, **own: Any) -> Answer:
     """Value the claims on weak banks before they fall due."""
     import pandas as pd
 
     from ..._base.types import BEST_FIRST
     from ..layout import by_state, shock_in_words, tie_lines
 
+    own["volatility"] = volatility and as_rate(volatility)
     found = {state: fc.value(network, state, **own) for state in BEST_FIRST}
     columns = {
         f"{name}_{state}": getattr(found[state], name)

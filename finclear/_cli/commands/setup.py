@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import click
 
+from ..._kernels.jit.notice import announce_compiling
 from .. import options
-from ..output import Invocation, announce_compiling, printable, working
+from ..output import Invocation, printable, working
 
 
 @click.command()

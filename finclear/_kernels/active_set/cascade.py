@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._base.types import Array
-from ..core.equations import Tolerances, is_solvent, kept_in_default
-from ..core.segments import Segments, all_shares, receipts, set_shares
+from ..core.equations import Tolerances, is_solvent
+from ..core.segments import Segments, all_shares, assets_after_costs, receipts, set_shares
 from ..jit.compiling import kernel
 
 # Maximum updates for each bank in one round. More means a cycle, for which a linear solve is
@@ -53,7 +53,7 @@ def follow_cascade(
                     fresh[found], queued[bank] = bank, True  # it waits for the next round
                     found += 1
                 continue
-            kept = kept_in_default(form.alpha[bank], form.beta[bank], external[bank], inflow)
+            kept = assets_after_costs(form, bank, external[bank], inflow)
             if kept < paid[bank] * (1 - tol.snap):
                 paid[bank] = kept
                 set_shares(form, tol, share, bank, kept)

@@ -63,7 +63,7 @@ def _clear_group(form: Segments, tol: Tolerances, run: ActiveSet, banks: Array, 
     patience, failures = 1, 0
     sweeps = quiet = 0  # since the last solve: all sweeps, and the latest that changed nothing
     rested = -1  # the count of changes at the last solve; if it stands, that solve was final
-    while True:
+    while not run.stopped[0]:
         changes = run.flags[CHANGES]
         sweep_group(form, tol, run, banks)
         if run.flags[CHANGES] == rested:
@@ -81,6 +81,7 @@ def _clear_group(form: Segments, tol: Tolerances, run: ActiveSet, banks: Array, 
                 rested, failures = -1, failures + 1
                 if failures > _FAILURES:
                     return False
+    return False
 
 
 @leaf
@@ -156,6 +157,7 @@ def clear_scenarios(
     given: Array,
     external: Array,
     out: Settled,
+    stopped: Array,
 ) -> None:
     """Clear each row of `external` into that row of `out`.
 
@@ -163,7 +165,7 @@ def clear_scenarios(
     down and up by more than that rounding. Clearing is monotone, so the true state lies between
     those two, and a bank on which they disagree is marked.
     """
-    run = new_active_set(form, tol, floor)
+    run = new_active_set(form, tol, floor, stopped)
     cash_error, other = run.cash_error.copy(), run.cash_error.copy()
     for row in range(len(external)):
         assets, marks = out.assets[row], out.near_tie[row]

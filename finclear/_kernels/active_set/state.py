@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base.types import Array, Number
 from ..core.components import search_space
-from ..core.equations import Tolerances, kept_in_default, tie_band
-from ..core.segments import Segments
+from ..core.equations import Tolerances, tie_band
+from ..core.segments import Segments, assets_after_costs
 from ..jit.compiling import inline, kernel, leaf
 from .borders import snap
 
@@ -31,6 +31,7 @@ class ActiveSet(NamedTuple):
     cash_error: Array  # the rounding error of its cash, which a slow leak could magnify
     shift: Array  # a trial change of its assets in default, by which that error is tested
     flags: Array
+    stopped: Array  # its one entry is set by another thread, after Ctrl-C
     # Work arrays, with a last entry for outside creditors
     barred: Array  # a bank that is already queued, or is in another group
     queue: Array
@@ -43,7 +44,7 @@ class ActiveSet(NamedTuple):
 
 
 @kernel
-def new_active_set(form: Segments, tol: Tolerances, floor: Array) -> ActiveSet:
+def new_active_set(form: Segments, tol: Tolerances, floor: Array, stopped: Array) -> ActiveSet:
     """Allocate the state for one scenario at a time. A `floor` near a border is moved onto it."""
     for bank in range(floor.size):
         if floor[bank] > 0:
@@ -61,6 +62,7 @@ def new_active_set(form: Segments, tol: Tolerances, floor: Array) -> ActiveSet:
         cash_error=np.zeros(banks, number),
         shift=np.zeros(banks, number),
         flags=np.zeros(3, np.int64),
+        stopped=stopped,
         barred=np.zeros(banks + 1, np.bool_),
         queue=np.zeros(banks + 1, np.int64),
         moved=np.zeros(banks + 1, np.int64),
@@ -81,8 +83,7 @@ def band_of(form: Segments, tol: Tolerances, run: ActiveSet, bank: int) -> Numbe
 @inline
 def available(form: Segments, run: ActiveSet, bank: int, inflow: Number) -> Number:
     """The assets of `bank` if it is in default and receives `inflow`."""
-    kept = kept_in_default(form.alpha[bank], form.beta[bank], run.external[bank], inflow)
-    return kept + run.shift[bank]
+    return assets_after_costs(form, bank, run.external[bank], inflow) + run.shift[bank]
 
 
 @leaf

@@ -1,7 +1,7 @@
 """Reading the assets and the residual from a finished run, and marking near ties."""
 
 from ..._base.types import Array, Number
-from ..core.equations import Tolerances, is_solvent, size_of
+from ..core.equations import Tolerances, is_solvent, scale_of, size_of
 from ..core.segments import Segments, receipts
 from ..jit.compiling import inline, leaf
 from .borders import segment_at
@@ -26,7 +26,7 @@ def read_assets(
             run.near_tie[bank] |= abs(gross - required) <= band_of(form, tol, run, bank)
         if required > 0 and not given[bank]:
             owed = form.debts[bank] if solvent else max(assets[bank], run.floor[bank])
-            off = abs(owed - run.paid[bank]) / size_of(assets[bank], form.due[bank], required)
+            off = abs(owed - run.paid[bank]) / scale_of(assets[bank], form.due[bank], required)
             residual = max(residual, off)
             worst = bank if worst < 0 and not off <= tol.accuracy else worst
     return residual, worst
@@ -39,7 +39,7 @@ def mark_differences(
     """Mark the banks whose `assets` differ from the `other` ones, found with shifted cash."""
     for bank in range(assets.size):
         required = form.required[bank]
-        size = size_of(assets[bank], form.due[bank], form.debts[bank])
+        size = size_of(assets[bank], form.claims[bank], 0)
         apart = not abs(assets[bank] - other[bank]) <= tol.accuracy * size
         solvent = is_solvent(assets[bank], required, tol.tie)
         flipped = solvent != is_solvent(other[bank], required, tol.tie)
@@ -57,7 +57,7 @@ def _mark_small_creditors(
             for piece in range(form.span_start[s], form.span_stop[s]):
                 w = form.creditor[piece]
                 if w < assets.size:
-                    size = size_of(assets[w], form.due[w], form.debts[w])
+                    size = size_of(assets[w], form.claims[w], 0)
                     run.near_tie[w] |= form.inherited_error[w] > tol.accuracy * size
 
 

@@ -47,6 +47,15 @@ def kept_in_default(alpha: Number, beta: Number, external: Number, receipts: Num
 
 
 @inline
+def spared_costs(alpha: Number, collateral: Number) -> Number:
+    """What a bank in default has beyond `kept_in_default`, since collateral bears no costs.
+
+    Its `collateral` is the lesser of its secured debts and its external assets.
+    """
+    return (1 - alpha) * collateral
+
+
+@inline
 def default_costs_at_zero_capital(alpha: Number, beta: Number, due: Number, debts: Number) -> Any:
     """The debts less `kept_in_default`, for a bank that is paid in full and has zero capital.
 
@@ -68,8 +77,14 @@ def capital_of(external: Number, due: Number, debts: Number) -> Number:
 
 
 @inline
-def size_of(assets: Number, due: Number, debts: Number) -> Number:
-    """The scale of a bank, to which tolerances are relative."""
+def size_of(assets: Number, due: Number, owed: Number) -> Number:
+    """A bank's assets plus the claims between it and other banks. Accuracy is relative to this."""
+    return assets + due + owed
+
+
+@inline
+def scale_of(assets: Number, due: Number, debts: Number) -> Number:
+    """The sum of all amounts in a bank's equation. Rounding errors are relative to this."""
     return assets + due + debts
 
 
@@ -98,7 +113,7 @@ def funding_loss(owed: Number, withdrawn: Number, surplus: Number, cost: Number)
 
     It first spends its `surplus` of cash, and then pays `cost` for each unit that it raises.
     """
-    return np.maximum(withdrawn * owed - surplus, 0 * owed) * cost
+    return np.maximum(withdrawn * owed - surplus, 0 * cost) * cost
 
 
 EXPONENTIAL, LINEAR, SQUARE_ROOT = range(3)

@@ -27,6 +27,7 @@ OTHER_ROUNDINGS = 16
 # summed (5), their differences (2), alpha and beta as given and multiplied (4), the constant
 # `fixed` (5), the two additions (2), less junior debts (3), and times the slope (3).
 DEFICIT_ROUNDINGS = 24
+SECURED_ROUNDINGS = 3  # more, of its secured debts: as given, as summed, and as taken off
 
 
 def sum_depth(claims: Array, dense: bool) -> Array:

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..._base.types import Array, Number
 from ..jit.compiling import inline, kernel, leaf
-from .equations import Tolerances
+from .equations import Tolerances, kept_in_default, spared_costs
 
 # How a rank shares out money. The value is also the offset to the segment it builds on.
 PROPORTIONAL, AWARDS, LOSSES = 0, -1, 1
@@ -42,9 +42,11 @@ class Segments(NamedTuple):
     # One a bank
     debts: Array  # the most that a bank pays
     required: Array  # a bank with less than this is in default
-    due: Array  # face value of the claims held
+    due: Array  # face value of the pieces held
+    claims: Array  # face value of the claims that it holds on banks and owes to banks
     alpha: Array
     beta: Array
+    secured: Array  # the secured parts of its debts
     inherited_error: Array  # the rounding error that its debtors can pass on
     first: Array  # bank v owns segments first[v]:first[v + 1]
     # One a segment
@@ -67,6 +69,13 @@ class Segments(NamedTuple):
     # Strongly connected groups of banks, debtors first: order[groups[g]:groups[g + 1]]
     order: Array
     groups: Array
+
+
+@inline
+def assets_after_costs(form: Segments, bank: int, external: Number, inflow: Number) -> Number:
+    """The assets of `bank` if it is in default."""
+    kept = kept_in_default(form.alpha[bank], form.beta[bank], external, inflow)
+    return kept + spared_costs(form.alpha[bank], min(form.secured[bank], external))
 
 
 @inline

@@ -1,6 +1,6 @@
 """Each bank's totals, and the clearing equations on arrays of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from .equations import (
     has_default_costs,
     is_solvent,
     kept_in_default,
-    size_of,
+    scale_of,
+    spared_costs,
 )
 
 
@@ -27,6 +28,7 @@ class BankTotals(NamedTuple):
     alpha: Array
     beta: Array
     tol: Tolerances
+    secured: Any = None  # the secured parts of the debts, unless there are none
 
     @property
     def has_costs(self) -> Array:
@@ -47,7 +49,21 @@ class BankTotals(NamedTuple):
 
     def kept(self, external: Array, receipts: Array) -> Array:
         """Each bank's assets if it is in default."""
-        return np.asarray(kept_in_default(self.alpha, self.beta, external, receipts))
+        kept = kept_in_default(self.alpha, self.beta, external, receipts)
+        if self.secured is not None:
+            kept = kept + spared_costs(self.alpha, np.minimum(self.secured, external))
+        return np.asarray(kept)
+
+    @property
+    def spares_collateral(self) -> Array:
+        """Whether each bank's collateral keeps it from some default costs."""
+        secured = 0 if self.secured is None else self.secured
+        return np.asarray((secured > 0) & (self.alpha < 1), bool)
+
+    @property
+    def most_kept(self) -> Array:
+        """The largest share of a unit of its external assets that each bank keeps in default."""
+        return np.where(self.spares_collateral, 1, self.alpha)
 
     def after_costs(self, external: Array, receipts: Array) -> Array:
         """Each bank's assets by the paper's equation (1)."""
@@ -58,6 +74,6 @@ class BankTotals(NamedTuple):
         """What each bank pays in all, given its assets after default costs."""
         return np.where(self.covers(assets), self.debts, np.minimum(assets, self.debts))
 
-    def size(self, assets: Array) -> Array:
-        """The scale of each bank, to which tolerances are relative."""
-        return np.asarray(size_of(assets, self.due, self.debts))
+    def scale(self, assets: Array) -> Array:
+        """The sum of all amounts in each bank's equation, to which its rounding is relative."""
+        return np.asarray(scale_of(assets, self.due, self.debts))

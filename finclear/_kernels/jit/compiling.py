@@ -6,10 +6,12 @@ stands, the same source runs on object arrays of rationals, which is how ``exact
 
 import functools
 import hashlib
+import itertools
 import threading
 import types
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -71,7 +73,7 @@ def reordering(function: Function) -> Function:
 
 
 @functools.cache
-def _dispatcher(function: Any) -> Any:
+def _dispatcher(function: Any, counts_references: bool = True) -> Any:
     import numba
 
     from .linking import KernelCompiler
@@ -80,7 +82,8 @@ def _dispatcher(function: Any) -> Any:
     # Numba notices edits to a kernel's own file only, so the cache key names all of the source.
     twin = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     twin.__qualname__ = f"{function.__name__}_{_SOURCE_DIGEST}"
-    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(twin)
+    options = _OPTIONS if counts_references else _OPTIONS | {"_nrt": False}
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **options)(twin)
     # The cache builds on private parts of Numba. If those change, the kernel is compiled
     # afresh in each process.
     with suppress(Exception):
@@ -126,45 +129,78 @@ class _Patience(NamedTuple):
 # Each call is charged at least 0.02 s, since a program that calls a third time is probably in a
 # loop.
 _patience = _Patience(0.05, 0.02)
+_FOR_ONE_JOB = _Patience(0.5, 0.0)
 
 
 @contextmanager
 def one_job() -> Iterator[None]:
     """Within this context no loop of calls is expected, so kernels stay uncompiled for longer."""
     global _patience
-    usual, _patience = _patience, _Patience(0.5, 0.0)
+    usual = _patience
+    _patience = _FOR_ONE_JOB if usual.share else usual
     try:
         yield
     finally:
         _patience = usual
 
 
+def patient_at_first(analysis: Function) -> Function:
+    """Run the first call of `analysis`, which calls kernels many times, as `one_job`."""
+    calls = itertools.count()
+
+    @functools.wraps(analysis)
+    def run(*arguments: Any, **options: Any) -> Any:
+        with nullcontext() if next(calls) else one_job():
+            return analysis(*arguments, **options)
+
+    return cast(Function, run)
+
+
 def compiled_if_worthwhile(
-    function: Function, steps: int, exact: bool = False, cost: float = 1
+    function: Function, steps: int, exact: bool = False, cost: float = 1, variant: Hashable = None
 ) -> Function:
     """Like `compiled`, but a small job runs in Python while that is quicker than compiling.
 
-    The call takes about `steps` turns of a loop, and compiling about `cost` seconds.
+    The call takes about `steps` turns of a loop, and compiling about `cost` seconds. If the kernel
+    is compiled for several sets of types, `variant` must tell those apart.
     """
     if exact:
         return function
-    if function not in _chosen:
-        spent = _spent.get(function, 0) + max(steps * _STEP, _patience.least_charge)
-        if spent <= _patience.share * cost and (function in _spent or not cache_folder(function)):
-            _spent[function] = spent
-            return cast(Function, _interpreted(function))
-        _chosen[function] = compiled(function)
-    return cast(Function, _chosen[function])
+    chosen = _chosen.get((function, variant))
+    return cast(Function, chosen or partial(_choose_and_run, function, variant, steps, cost))
+
+
+def _choose_and_run(function: Any, variant: Hashable, steps: int, cost: float, *given: Any) -> Any:
+    key, account = (function, variant), (function, variant, _patience)
+    if key not in _chosen:
+        spent = _spent.get(account, 0) + max(steps * _STEP, _patience.least_charge)
+        may_wait = spent <= _patience.share * cost
+        if may_wait and (account in _spent or not _is_cached(function, given)):
+            _spent[account] = spent
+            return _interpreted(function)(*given)
+        _chosen[key] = compiled(function)
+    return _chosen[key](*given)
+
+
+def _is_cached(function: Any, given: tuple[Any, ...]) -> bool:
+    """Whether there is machine code on disk that takes the arguments `given`."""
+    if not cache_folder(function):
+        return False
+    dispatcher = _dispatcher(function)
+    signature = tuple(map(dispatcher.typeof_pyval, given))
+    return bool(dispatcher._cache.has(signature, dispatcher.targetctx.codegen()))
 
 
 def can_put_off(function: Any) -> bool:
     """Whether a caller that has another way should take it, rather than wait for the compiler.
 
-    That is so once in a process, since a program that calls again is probably in a loop.
+    That is so within `one_job`, and otherwise once, since a program that calls again is probably
+    in a loop.
     """
     is_first = function not in _put_off and _patience.share > 0
     _put_off.add(function)
-    return is_first and can_compile() and not cache_folder(function)
+    is_patient = is_first or _patience is _FOR_ONE_JOB
+    return is_patient and can_compile() and not cache_folder(function)
 
 
 def cache_folder(function: Any) -> Path | None:
@@ -177,3 +213,15 @@ def always_compile() -> None:
     """From now on, compile every kernel at its first call."""
     global _patience
     _patience = _Patience(0.0, 1.0)
+
+
+def machine_code(function: Any, signature: tuple[Any, ...]) -> tuple[Callable[..., Any], int]:
+    """A kernel for arguments of just these types, which are not checked; and its address.
+
+    The address takes Numba's own calling convention. The kernel must allocate nothing.
+    """
+    _tell_numba()
+    dispatcher = _dispatcher(function, counts_references=False)
+    call = dispatcher.compile(signature)
+    result = dispatcher.overloads[signature]
+    return call, result.library.get_pointer_to_function(result.fndesc.llvm_func_name)

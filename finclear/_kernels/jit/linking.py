@@ -14,6 +14,8 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .notice import give_notice
+
 
 def _defined(module: Any) -> list[Any]:
     return [function for function in module.functions if not function.is_declaration]
@@ -60,6 +62,7 @@ class KernelCompiler(_Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         """Compile with the garbage collector paused, which would take a fifth of the time."""
+        give_notice()
         was_on = gc.isenabled()
         gc.disable()
         try:

@@ -2,10 +2,11 @@
 
 Numba does not vectorise a gather-and-accumulate loop. An explicit LLVM vector does, and LLVM
 splits it into whatever registers the processor has. In an operation a scalar stands for itself
-in every lane. These functions exist in compiled code only, except for `next_below` and those at
-the end.
+in every lane. These functions exist in compiled code only, except for `next_below`,
+`prefetch` and those at the end.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
 
+from ..._base.types import Array
 from .compiling import inline
 
 ROW_BYTES = 64
@@ -104,6 +106,92 @@ def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
     return types.void(rows, index, Lanes(rows.dtype)), build
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The address, the alignment and the mask of the first lanes from some flat position on."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    vector = Lanes(types.float64).llvm()
+    bits = builder.sub(builder.shl(values[2].type(1), values[2]), values[2].type(1))
+    mask = builder.trunc(bits, ir.IntType(DOUBLES))
+    return [
+        builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer()),
+        ir.IntType(32)(8),
+        builder.bitcast(mask, ir.VectorType(ir.IntType(1), DOUBLES)),
+    ]
+
+
+def _whole_or_masked(builder: Any, lanes: Any) -> Any:
+    return builder.if_else(builder.icmp_signed("==", lanes, lanes.type(DOUBLES)), likely=True)
+
+
+def _call_masked(builder: Any, name: str, result: Any, values: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(
+        builder.module, signature, f"llvm.masked.{name}.v8f64.p0"
+    )
+    return builder.call(function, values)
+
+
+@intrinsic
+def load_part(_: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """``array[first:first + lanes]`` of doubles, with zeros in the other lanes."""
+    kind = Lanes(types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _masked(context, builder, signature, values)
+        found = cgutils.alloca_once(builder, kind.llvm())
+        with _whole_or_masked(builder, values[2]) as (whole, masked):
+            with whole:
+                builder.store(builder.load(place[0], align=8), found)
+            with masked:
+                zeros = kind.llvm()(None)
+                builder.store(_call_masked(builder, "load", kind.llvm(), [*place, zeros]), found)
+        return builder.load(found)
+
+    return kind(array, types.intp, types.intp), build
+
+
+@intrinsic
+def store_part(_: Any, array: Any, first: Any, lanes: Any, value: Any) -> Any:
+    """``array[first:first + lanes] = value[:lanes]``."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _masked(context, builder, signature, values)
+        with _whole_or_masked(builder, values[2]) as (whole, masked):
+            with whole:
+                builder.store(values[3], place[0], align=8)
+            with masked:
+                _call_masked(builder, "store", ir.VoidType(), [values[3], *place])
+
+    return types.void(array, types.intp, types.intp, value), build
+
+
+def prefetch(array: Any, place: Any) -> None:
+    """Have the processor begin to fetch ``array[place]``, which need not exist."""
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        word, address = (
+            ir.IntType(32),
+            builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, into every cache
+
+    return types.void(array, types.intp), build
+
+
+@overload(prefetch, jit_options=_INLINED)
+def _(array: Any, place: Any) -> Any:
+    def implementation(array: Any, place: Any) -> None:
+        _prefetch(array, place)
+
+    return implementation
 
 
 @intrinsic
@@ -372,6 +460,8 @@ if config.DISABLE_JIT:
     globals().update(
         load=lambda rows, index: rows.reshape(-1)[index * DOUBLES :][:DOUBLES].copy(),
         store=lambda rows, index, value: np.copyto(rows.reshape(-1, DOUBLES)[index], value),
+        load_part=lambda array, first, lanes: np.pad(array[first:][:lanes], (0, DOUBLES - lanes)),
+        store_part=lambda array, first, lanes, x: np.copyto(array[first:][:lanes], x[:lanes]),
         full_like=lambda _, value: np.full(DOUBLES, value),
         fma=lambda x, y, z: x * y + z,
         scalar_fma=lambda x, y, z: x * y + z,
@@ -382,3 +472,10 @@ if config.DISABLE_JIT:
         magnitude=np.abs,
         total_of=np.sum,
     )
+
+
+def aligned_zeros(number: type, *shape: int) -> Array:
+    """Zeros that start on a cache line: a row that straddles two takes twice the loads."""
+    size = math.prod(shape) * np.dtype(number).itemsize
+    raw = np.zeros(size + ROW_BYTES, np.uint8)
+    return raw[-raw.ctypes.data % ROW_BYTES :][:size].view(number).reshape(shape)

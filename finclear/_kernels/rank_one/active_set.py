@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..core.equations import FLOATS, is_solvent, kept_in_default, size_of, tie_band
+from ..core.equations import FLOATS, is_solvent, kept_in_default, scale_of, size_of, tie_band
 from ..core.layout import add_exactly
 from ..core.pro_rata import ProRata, clipped, unclipped_share
 from ..jit.compiling import inline, kernel, leaf
@@ -20,7 +20,7 @@ from ..jit.compiling import inline, kernel, leaf
 _AT_START, _MOVING, _AT_END, _ON_TRIAL = range(4)  # the last is at its end, but may yet leave it
 
 
-class Factors(NamedTuple):
+class RankOneTerms(NamedTuple):
     """One number a bank."""
 
     owes: Array
@@ -68,7 +68,7 @@ def _positive_product(left: float, right: float) -> float:
 
 
 @leaf
-def _receive(factors: Factors, now: RankOneState) -> None:
+def _receive(factors: RankOneTerms, now: RankOneState) -> None:
     for bank in range(now.share.size):
         now.inflow[bank] = _positive_product(factors.owes[bank], now.share[bank])
     sum_of_others(now.inflow)
@@ -83,7 +83,7 @@ def _kept(banks: ProRata, now: RankOneState, bank: int, inflow: float) -> float:
 
 
 @leaf
-def _solve(factors: Factors, banks: ProRata, now: RankOneState, up: bool) -> None:
+def _solve(factors: RankOneTerms, banks: ProRata, now: RankOneState, up: bool) -> None:
     """Put the moving banks in balance. Without a leak, they flood or drain to their ends."""
     count, lost_to = now.share.size, now.inflow
     for bank in range(count):
@@ -117,7 +117,7 @@ def _solve(factors: Factors, banks: ProRata, now: RankOneState, up: bool) -> Non
 
 
 @leaf
-def _balance(factors: Factors, banks: ProRata, now: RankOneState, up: bool) -> None:
+def _balance(factors: RankOneTerms, banks: ProRata, now: RankOneState, up: bool) -> None:
     """Move shares until each is in balance or at its end, by policy iteration.
 
     The first solve ignores the ends and so overshoots. From there banks only leave their ends.
@@ -160,7 +160,7 @@ def _set_moving(banks: ProRata, now: RankOneState, up: bool) -> int:
 
 @leaf
 def _flip(
-    factors: Factors, banks: ProRata, now: RankOneState, up: bool, lenient: bool, turn: int
+    factors: RankOneTerms, banks: ProRata, now: RankOneState, up: bool, lenient: bool, turn: int
 ) -> int:
     """Change the solvency of the banks that need it, and count them.
 
@@ -184,7 +184,7 @@ def _flip(
 
 
 @kernel
-def clear_rank_one(factors: Factors, banks: ProRata, now: RankOneState, up: bool) -> float:
+def clear_rank_one(factors: RankOneTerms, banks: ProRata, now: RankOneState, up: bool) -> float:
     """Clear the scenario `now`, whose work arrays are zero, and return the residual."""
     for bank in range(now.share.size):
         now.failed[bank] = up and banks.required[bank] > 0
@@ -206,13 +206,14 @@ def clear_rank_one(factors: Factors, banks: ProRata, now: RankOneState, up: bool
         inflow, required = now.inflow[bank], banks.required[bank]
         gross = now.external[bank] + inflow
         assets = now.assets[bank] = _kept(banks, now, bank, inflow) if now.failed[bank] else gross
-        size = size_of(assets, banks.due[bank], required)
+        size = size_of(assets, banks.due[bank], banks.owed[bank])
         inherited_error = factors.inherited_error[bank]
         tied = required > 0 and abs(gross - required) <= tie_band(
             required, FLOATS.tie, inherited_error
         )
         now.near_tie[bank] |= tied or (turn > 1 and inherited_error > FLOATS.accuracy * size)
         if now.failed[bank] and banks.owed[bank] > 0:
+            scale = scale_of(assets, banks.due[bank], required)
             off = abs(clipped(unclipped_share(banks, bank, assets)) - now.share[bank])
-            residual = max(residual, off * banks.width[bank] / size) if off == off else np.inf
+            residual = max(residual, off * banks.width[bank] / scale) if off == off else np.inf
     return residual

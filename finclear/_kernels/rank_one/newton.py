@@ -22,10 +22,11 @@ from ..jit.vector import (
     full_like,
     largest,
     load,
-    load_padded,
+    load_part,
     maximum,
     minimum,
     store,
+    store_part,
     total_of,
     where_less,
 )
@@ -35,15 +36,16 @@ Vector = Any
 # the sum keeps its assets within PROVED.
 SUM_ERROR = 0.4 * PROVED
 _PASSES = 200  # then the scenario is left to the active-set method
-# So many first steps from below are plain iteration. Banks still turn solvent then, so slopes would
-# not help.
+# From below, so many first steps are plain iteration. Many banks turn solvent in those steps, and
+# Newton's method would have to stop at each.
 _PLAIN = 3
 _FAR = 1e300
-# With a leak above the first, no sum of under a billion terms is rounded by as much as the second.
+# The bound from which the steps from below start is used only if this share of all money leaks out.
+# It is then raised by the second factor, which exceeds the rounding of a billion terms.
 _LEAKY, _ROUNDED_UP = 0.1, 1.0001
 
 
-class Padded(NamedTuple):
+class NewtonBanks(NamedTuple):
     """One number a bank, padded to whole vectors."""
 
     owes: Array  # zero for the hub
@@ -63,7 +65,7 @@ class Padded(NamedTuple):
 
 
 class Hub(NamedTuple):
-    """The coefficients of `Padded` for the hub, in terms of the rest; and the rest's rounding."""
+    """The hub's coefficients, in terms of the rest, and the bounds on the rest's rounding."""
 
     bank: int
     owes: float
@@ -77,24 +79,14 @@ class Hub(NamedTuple):
 
 
 @inline
-def _write(row: Array, k: int, spare: Array, values: Vector) -> None:
-    if (k + 1) * DOUBLES <= row.size:
-        store(row, k, values)
-        return
-    store(spare, 0, values)
-    for lane in range(row.size - k * DOUBLES):
-        row[k * DOUBLES + lane] = spare[lane]
-
-
-@inline
-def _prepare(banks: Padded, external: Array, up: bool, most: float, work: Array) -> float:
+def _prepare(banks: NewtonBanks, external: Array, up: bool, most: float, work: Array) -> float:
     """Fill in each bank's cash, base and line.
 
     Return the rest if every bank left its base unpaid, or -1 if `external` is invalid.
     """
     wrong = rest = full_like(work, 0.0)
     for k in range(banks.owes.size // DOUBLES):
-        cash = load_padded(external, k, work[3])
+        cash = load_part(external, k * DOUBLES, min(external.size - k * DOUBLES, DOUBLES))
         wrong = where_less(cash, 0.0, 1.0, where_less(cash, most, wrong, 1.0))
         capital = cash - load(banks.need, k)
         base = load(banks.fixed, k) - load(banks.by_cash, k) * cash
@@ -131,7 +123,7 @@ def _most_rest(hub: Hub, work: Array, of_bases: float) -> float:
 
 
 @inline
-def _image(banks: Padded, work: Array, weighted_sum: float) -> float:
+def _image(banks: NewtonBanks, work: Array, weighted_sum: float) -> float:
     """The rest that follows from `weighted_sum`."""
     rest = full_like(work, 0.0)
     for k in range(banks.owes.size // DOUBLES):
@@ -146,7 +138,7 @@ def _image(banks: Padded, work: Array, weighted_sum: float) -> float:
 
 @inline
 def _sum_up(
-    banks: Padded, work: Array, weighted_sum: float, up: bool
+    banks: NewtonBanks, work: Array, weighted_sum: float, up: bool
 ) -> tuple[float, float, float]:
     """Return the rest that `weighted_sum` gives, its slope, and the distance to the next kink."""
     rest = slope = full_like(work, 0.0)
@@ -164,7 +156,7 @@ def _sum_up(
 
 
 @inline
-def _hub_unpaid(banks: Padded, hub: Hub, work: Array, rest: float) -> tuple[bool, float]:
+def _hub_unpaid(banks: NewtonBanks, hub: Hub, work: Array, rest: float) -> tuple[bool, float]:
     """Whether the hub is in default, and the share that it would then leave unpaid, unclipped."""
     cash = work[0, hub.bank]
     failed = banks.holds[hub.bank] * rest > cash - banks.need[hub.bank] + banks.clearance[hub.bank]
@@ -172,7 +164,9 @@ def _hub_unpaid(banks: Padded, hub: Hub, work: Array, rest: float) -> tuple[bool
 
 
 @inline
-def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> tuple[float, float]:
+def _find_rest(
+    banks: NewtonBanks, hub: Hub, work: Array, up: bool, start: float
+) -> tuple[float, float]:
     """Return the rest and a bound on its rounding error.
 
     Each step is held back by that error and stops at the next kink, so none passes the answer.
@@ -207,7 +201,7 @@ def _find_rest(banks: Padded, hub: Hub, work: Array, up: bool, start: float) -> 
 
 @inline
 def _finish(
-    banks: Padded, hub: Hub, work: Array, rest: float, noise: float, assets: Array
+    banks: NewtonBanks, hub: Hub, work: Array, rest: float, noise: float, assets: Array
 ) -> tuple[float, bool]:
     """Overwrite `assets`. Return the residual, or -1 without a proof; and if it is unique."""
     failed, unpaid = _hub_unpaid(banks, hub, work, rest)
@@ -225,7 +219,8 @@ def _finish(
         loss = load(banks.holds, k) * (weighted_sum - own)
         inflow = maximum(load(banks.due, k) - loss, 0.0)
         kept = kept_in_default(load(banks.alpha, k), load(banks.beta, k), cash, inflow)
-        _write(assets, k, work[3], where_less(line, weighted_sum, kept, cash + inflow))
+        lanes = min(assets.size - k * DOUBLES, DOUBLES)
+        store_part(assets, k * DOUBLES, lanes, where_less(line, weighted_sum, kept, cash + inflow))
         capital = cash - load(banks.need, k)
         gap = loss - capital
         caught = maximum(
@@ -249,7 +244,7 @@ def _finish(
 
 @leaf
 def clear_by_newton(
-    banks: Padded,
+    banks: NewtonBanks,
     hub: Hub,
     up: bool,
     most: float,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..core.equations import FLOATS, capital_of, is_solvent, size_of, solvency_margin
+from ..core.equations import FLOATS, capital_of, is_solvent, scale_of, solvency_margin, spared_costs
 from ..core.rounding import PROVED
 from ..core.totals import BankTotals
 from ..jit.compiling import inline, leaf
@@ -59,6 +59,7 @@ class Padded(NamedTuple):
     required: Array
     due: Array
     debts: Array
+    secured: Array
     alpha: Array
     over_beta: Array
 
@@ -104,7 +105,9 @@ def _income(banks: Padded, cleared: Cleared, row: int, k: int, now: _Row, spare:
     if len(cleared.received):
         received = load_padded(cleared.received[row], k, spare)
     else:  # `equations.kept_in_default`, solved for the receipts
-        received = (now.assets - load(banks.alpha, k) * marked) * load(banks.over_beta, k)
+        alpha, collateral = load(banks.alpha, k), minimum(load(banks.secured, k), marked)
+        of_external = fma(alpha, marked, spared_costs(alpha, collateral))
+        received = (now.assets - of_external) * load(banks.over_beta, k)
     return where_less(0.0, now.failed, received - (now.cash - marked), now.assets - now.cash)
 
 
@@ -208,7 +211,7 @@ def _breach(
     assets, debts, amount = load_padded(row, k, spare), load(banks.debts, k), load(threshold, k)
     margin = solvency_margin(assets, debts + amount, FLOATS.tie)
     error = where_less(
-        0.0, magnitude(amount), PROVED * size_of(assets, load(banks.due, k), debts), 0.0
+        0.0, magnitude(amount), PROVED * scale_of(assets, load(banks.due, k), debts), 0.0
     )
     is_open = where_less(magnitude(margin), error, 1.0, 0.0)
     return where_less(margin, 0.0, 1.0, 0.0), is_open
@@ -259,7 +262,7 @@ def compare_states(
             continue
         low, high, apart, flips = least[row], greatest[row], 0, 0
         for bank in range(np.uint64(low.size)):
-            apart += high[bank] - low[bank] > tol.accuracy * size_of(
+            apart += high[bank] - low[bank] > tol.accuracy * scale_of(
                 high[bank], due[bank], debts[bank]
             )
             flips += is_solvent(low[bank], required[bank], tol.tie) != is_solvent(

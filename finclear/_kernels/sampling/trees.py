@@ -12,7 +12,7 @@ _NO_SLACK = 1e-14  # relative to the total that is left to place
 _USED_UP = 1e-13  # of a bank's total
 
 
-class Links(NamedTuple):
+class TreeLinks(NamedTuple):
     """Room for five claims a bank."""
 
     debtor: Array
@@ -67,7 +67,7 @@ def _pick(owed: Array, live: Array, debtor: int, debt: float, draw: float, odds:
 
 
 @kernel
-def random_tree(debts: Array, claims: Array, rng: Any, frugal: bool, links: Links) -> int:
+def random_tree(debts: Array, claims: Array, rng: Any, frugal: bool, links: TreeLinks) -> int:
     """Fill `links` with at most 2n - 1 claims that have these totals, and count them.
 
     Each is as large as it can be, so it uses up a debtor or a creditor. No step may leave a bank

@@ -24,7 +24,7 @@ from ..jit.vector import (
     widen,
 )
 from .bounds import find_far_bound, judge
-from .lanes import SweepSetup, Work, converge, read_lanes, write_lanes
+from .lanes import LaneWork, SweepSetup, converge, read_lanes, write_lanes
 from .rates import Rates, read_rates
 from .sparse import Vector, pay
 
@@ -46,7 +46,7 @@ def _coarse_cash(setup: SweepSetup, cash: Array, bank: int) -> Vector:
 
 
 @leaf
-def _sweep_coarse(setup: SweepSetup, work: Work) -> None:
+def _sweep_coarse(setup: SweepSetup, work: LaneWork) -> None:
     matrix, cash, unpaid = setup.coarse, work.coarse_cash, work.coarse_unpaid
     left, right = work.cash[0], work.cash[1]
     for bank in range(np.uint64(len(cash))):
@@ -66,7 +66,7 @@ def _sweep_coarse(setup: SweepSetup, work: Work) -> None:
 
 
 @leaf
-def _sweep_fine(setup: SweepSetup, work: Work, half: int) -> None:
+def _sweep_fine(setup: SweepSetup, work: LaneWork, half: int) -> None:
     """Leave the assets in `work.losses`, and fill in `work.verdict`."""
     cash = work.cash[half]
     goal = setup.fine_goal
@@ -94,7 +94,7 @@ def _sweep_fine(setup: SweepSetup, work: Work, half: int) -> None:
 @leaf
 def clear_blocks(
     setup: SweepSetup,
-    work: Work,
+    work: LaneWork,
     rates: Rates | None,
     external: Array,
     picked: Array,

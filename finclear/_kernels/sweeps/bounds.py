@@ -7,7 +7,7 @@ beyond the iterate that the map moves strictly back. docs/methods.md has the arg
 import numpy as np
 
 from ..._base.types import Array
-from ..core.equations import kept_in_default
+from ..core.equations import kept_in_default, spared_costs
 from ..core.rounding import PROVED
 from ..jit.compiling import leaf
 from ..jit.vector import (
@@ -18,11 +18,12 @@ from ..jit.vector import (
     load,
     magnitude,
     maximum,
+    minimum,
     of_bank,
     store,
     where_less,
 )
-from .lanes import SweepSetup, Work
+from .lanes import LaneWork, SweepSetup
 from .sparse import Vector, gather, pay
 
 _FAR_BOUND_SWEEPS = 60  # the search then gives up; most scenarios need a tenth of this
@@ -54,7 +55,7 @@ def spread_errors(start: Array, debtor: Array, gain: Array, source: Array, error
 
 
 @leaf
-def find_far_bound(setup: SweepSetup, work: Work, cash: Array, nudge: float) -> Vector:
+def find_far_bound(setup: SweepSetup, work: LaneWork, cash: Array, nudge: float) -> Vector:
     """Find `work.limits`, losses strictly beyond the answer. Return 1 in the lanes that failed."""
     sign = -1.0 if setup.up else 1.0
     for bank in range(np.uint64(len(cash))):
@@ -79,7 +80,7 @@ def find_far_bound(setup: SweepSetup, work: Work, cash: Array, nudge: float) -> 
 
 
 @leaf
-def judge(setup: SweepSetup, work: Work, cash: Array, step: Vector) -> tuple[Vector, ...]:
+def judge(setup: SweepSetup, work: LaneWork, cash: Array, step: Vector) -> tuple[Vector, ...]:
     """Turn `work.losses` into assets, and check their error bounds.
 
     Return three vectors. The first is positive in the lanes where some bound is too wide, and the
@@ -99,6 +100,8 @@ def judge(setup: SweepSetup, work: Work, cash: Array, step: Vector) -> tuple[Vec
         if setup.fine.costs:
             alpha, beta = of_bank(setup.fine.alpha, bank), of_bank(setup.fine.beta, bank)
             kept = kept_in_default(alpha, beta, own, inflow)
+            if setup.fine.secured:
+                kept = kept + spared_costs(alpha, minimum(own, setup.secured[bank]))
             assets = where_less(0.0, gap, kept, assets)
         store(work.losses, bank, assets)
         loose = maximum(loose, fma(assets + setup.proof.claims[bank], -PROVED, error))

@@ -27,7 +27,8 @@ from ..jit.vector import (
     where_less,
 )
 from .bounds import find_far_bound, judge
-from .lanes import SweepSetup, Work, converge, read_lanes, write_lanes
+from .lanes import LaneWork, SweepSetup, converge, read_lanes, write_lanes
+from .rates import Rates, read_rates
 from .sparse import Vector
 
 GROUP = 4  # markets whose prices, or sales, are kept in registers together
@@ -44,7 +45,7 @@ _PAD = 5e-13  # how far the bound on a price is put beyond what it needs
 _NUDGE = 0.003  # of the usual nudge, since a leverage rule magnifies it
 
 
-class Market(NamedTuple):
+class SweptMarket(NamedTuple):
     """Banks are in sweep order."""
 
     holdings: Array  # (groups of markets, banks, GROUP); markets are padded to whole groups
@@ -69,7 +70,7 @@ class Sales(NamedTuple):
 
 
 @leaf
-def _mark(market: Market, sales: Sales, prices: Array, side: float, cash: Array) -> None:
+def _mark(market: SweptMarket, sales: Sales, prices: Array, side: float, cash: Array) -> None:
     """Overwrite `cash` with external assets at `prices`, rounded towards `side`."""
     slip = side * ROUNDOFF * (len(prices) + DEFICIT_ROUNDINGS)
     zero = full_like(cash, 0.0)
@@ -92,7 +93,7 @@ def _mark(market: Market, sales: Sales, prices: Array, side: float, cash: Array)
 
 
 @inline
-def _add_up_sales(market: Market, sales: Sales, sold: Array) -> None:
+def _add_up_sales(market: SweptMarket, sales: Sales, sold: Array) -> None:
     for group in range(len(market.holdings)):
         held, k = market.holdings[group], GROUP * group
         p = q = r = s = full_like(sold, 0.0)
@@ -105,7 +106,7 @@ def _add_up_sales(market: Market, sales: Sales, sold: Array) -> None:
 
 @leaf
 def _respond(
-    setup: SweepSetup, market: Market, sales: Sales, cash: Array, losses: Array, side: float
+    setup: SweepSetup, market: SweptMarket, sales: Sales, cash: Array, losses: Array, side: float
 ) -> None:
     """Overwrite `sales.image` with the prices that follow, rounded towards `side`."""
     sold, matrix, proof = sales.image, setup.fine, setup.proof
@@ -131,7 +132,9 @@ def _respond(
 
 
 @leaf
-def _approach(setup: SweepSetup, work: Work, market: Market, sales: Sales) -> tuple[Vector, float]:
+def _approach(
+    setup: SweepSetup, work: LaneWork, market: SweptMarket, sales: Sales
+) -> tuple[Vector, float]:
     """Iterate. Return the last step in the shares, and how many such steps seem to be left."""
     cash, side, before = work.cash[0], -1.0 if setup.up else 1.0, 0.0
     for k in range(len(sales.prices)):
@@ -165,7 +168,9 @@ def _approach(setup: SweepSetup, work: Work, market: Market, sales: Sales) -> tu
 
 
 @leaf
-def _enclose(setup: SweepSetup, work: Work, market: Market, sales: Sales, left: float) -> Vector:
+def _enclose(
+    setup: SweepSetup, work: LaneWork, market: SweptMarket, sales: Sales, left: float
+) -> Vector:
     """Find `sales.limits` and `work.limits` beyond the answer. Return 1 in lanes that failed."""
     cash, side = work.cash[1], 1.0 if setup.up else -1.0
     for k in range(len(sales.prices)):
@@ -201,9 +206,10 @@ class Sold(NamedTuple):
 @leaf
 def clear_with_sales(
     setup: SweepSetup,
-    work: Work,
-    market: Market,
+    work: LaneWork,
+    market: SweptMarket,
     sales: Sales,
+    rates: Rates | None,
     external: Array,
     picked: Array,
     taken: Array,
@@ -218,6 +224,7 @@ def clear_with_sales(
         if block >= len(picked):
             return
         read_lanes(setup, external, picked[block], sales.external, work.starts)
+        read_rates(rates, setup, picked[block], 0, work.starts)
         for bank in range(len(cash)):
             over_held = 1 / max(market.held[bank], FLOATS.tiny)
             store(sales.scale, bank, minimum(load(sales.external, bank) * over_held, 1.0))

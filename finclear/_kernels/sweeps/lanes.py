@@ -40,7 +40,8 @@ class SweepSetup(NamedTuple):
     fine: SweepMatrix
     place: Array  # where each bank's row starts in a work array, counted in doubles
     proof: Proof
-    debts: Array
+    secured: Array  # debts
+    unsecured: Array
     lagging_due: Array  # the dues as `fine` has them: moved by their noise, if it must lag
     up: bool
     contracts: bool  # the error is at most `proof.gain` times the last step, plus `proof.noise`
@@ -49,7 +50,7 @@ class SweepSetup(NamedTuple):
     fine_goal: float
 
 
-class Work(NamedTuple):
+class LaneWork(NamedTuple):
     """Aligned work arrays for one thread."""
 
     coarse_cash: Array

@@ -42,6 +42,9 @@ class SweepMatrix(NamedTuple):
     fixed: Array
     alpha: Array
     beta: Array
+    # A bank with less cash than its secured debts leaves more unpaid: as much as with an alpha of
+    # 1, and with this in place of `fixed`.
+    fixed_if_pledged: Array
     first: Array
     # One a segment
     junior: Array  # the debts that are paid after it
@@ -52,6 +55,7 @@ class SweepMatrix(NamedTuple):
     own: Array
     carry: Array
     costs: bool
+    secured: bool
     linked: bool
     plain: bool  # bank v has the one segment v
 
@@ -105,6 +109,8 @@ def deficit_of(matrix: SweepMatrix, cash: Array, bank: Any, loss: Vector) -> Vec
     deficit = need + loss
     if matrix.costs:
         failed = fma(of_bank(matrix.alpha, bank), need, of_bank(matrix.fixed, bank))
+        if matrix.secured:
+            failed = maximum(failed, need + of_bank(matrix.fixed_if_pledged, bank))
         failed = fma(of_bank(matrix.beta, bank), loss, failed)
         deficit = where_less(matrix.threshold[bank], deficit, failed, deficit)
     return deficit
@@ -112,7 +118,7 @@ def deficit_of(matrix: SweepMatrix, cash: Array, bank: Any, loss: Vector) -> Vec
 
 @inline
 def _pay_plain(matrix: SweepMatrix, cash: Array, unpaid: Array, bank: Any, loss: Vector) -> Vector:
-    share = minimum(maximum(deficit_of(matrix, cash, bank, loss) * matrix.slope[bank], 0.0), 1.0)
+    share = _unpaid_share(matrix, bank, deficit_of(matrix, cash, bank, loss))
     step = _step(matrix, unpaid, bank, share)
     store(unpaid, bank, share)
     return step

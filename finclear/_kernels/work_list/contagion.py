@@ -32,7 +32,7 @@ class Start(NamedTuple):
     cost: Array
 
 
-class Work(NamedTuple):
+class CascadeWork(NamedTuple):
     """One cascade. Between two of them `failed` is as at the start, and the rest is zero."""
 
     failed: Array
@@ -56,13 +56,13 @@ class Sums(NamedTuple):
 
 
 @inline
-def _funding(start: Start, work: Work, bank: int) -> float:
+def _funding(start: Start, work: CascadeWork, bank: int) -> float:
     terms = start.withdrawn[bank], start.surplus[bank], start.cost[bank]
     return float(funding_loss(work.owed[bank], *terms))
 
 
 @inline
-def _excess(start: Start, work: Work, bank: int) -> float:
+def _excess(start: Start, work: CascadeWork, bank: int) -> float:
     """By how much a bank's loss is beyond its room."""
     return float(work.credit[bank] + _funding(start, work, bank) - start.room[bank])
 
@@ -80,13 +80,13 @@ def _add_full_row(links: Links, bank: int, sums: Array) -> None:
 
 
 @inline
-def _is_at_risk(start: Start, work: Work, bank: int) -> bool:
+def _is_at_risk(start: Start, work: CascadeWork, bank: int) -> bool:
     """Whether a bank that has not failed yet does so now, or nearly."""
     return bool((_excess(start, work, bank) >= -start.band[bank]) & (not work.failed[bank]))
 
 
 @inline
-def _decide(start: Start, work: Work, bank: int, count: int) -> tuple[int, bool]:
+def _decide(start: Start, work: CascadeWork, bank: int, count: int) -> tuple[int, bool]:
     """Queue a bank at risk if it fails. Return the new `count`, and whether it was a near tie."""
     excess = _excess(start, work, bank)
     if excess > 0:
@@ -96,7 +96,7 @@ def _decide(start: Start, work: Work, bank: int, count: int) -> tuple[int, bool]
 
 
 @inline
-def _any_at_risk(start: Start, work: Work) -> bool:
+def _any_at_risk(start: Start, work: CascadeWork) -> bool:
     """Without a branch, this loop is vectorised."""
     count = 0
     for bank in range(work.failed.size):
@@ -106,7 +106,7 @@ def _any_at_risk(start: Start, work: Work) -> bool:
 
 @inline
 def _spread_full(
-    credit: Links, funding: Links, start: Start, work: Work, leads: Array, count: int
+    credit: Links, funding: Links, start: Start, work: CascadeWork, leads: Array, count: int
 ) -> tuple[int, int, int, bool]:
     """`spread`, a round at a time, for rows that have an entry for every bank."""
     done, near_tie = 0, False
@@ -126,7 +126,7 @@ def _spread_full(
 
 @inline
 def _spread_listed(
-    credit: Links, funding: Links, start: Start, work: Work, leads: Array, count: int
+    credit: Links, funding: Links, start: Start, work: CascadeWork, leads: Array, count: int
 ) -> tuple[int, int, int, bool]:
     """`spread`, a link at a time."""
     done, touched, near_tie = 0, 0, False
@@ -150,7 +150,7 @@ def _spread_listed(
 
 @leaf
 def spread(
-    credit: Links, funding: Links, start: Start, work: Work, leads: Array, count: int
+    credit: Links, funding: Links, start: Start, work: CascadeWork, leads: Array, count: int
 ) -> tuple[int, int, int, bool]:
     """Follow the failure of the first `count` banks of the queue, or until one with a lead fails.
 
@@ -162,7 +162,7 @@ def spread(
 
 
 @inline
-def _add_losses(start: Start, work: Work, sums: Sums, bank: int) -> None:
+def _add_losses(start: Start, work: CascadeWork, sums: Sums, bank: int) -> None:
     """Add a bank's losses to the `sums`. Its funding loss takes the place of what it owed."""
     is_real = start.room[bank] < np.inf
     work.credit[bank] *= is_real
@@ -184,7 +184,7 @@ def _total(values: Array) -> float:
 
 
 @inline
-def _tally(start: Start, work: Work, count: int, touched: int, sums: Sums) -> None:
+def _tally(start: Start, work: CascadeWork, count: int, touched: int, sums: Sums) -> None:
     trigger, credit, funding = work.queue[0], 0.0, 0.0
     work.credit[trigger] = work.owed[trigger] = 0
     if touched == work.failed.size:
@@ -203,7 +203,7 @@ def _tally(start: Start, work: Work, count: int, touched: int, sums: Sums) -> No
 
 
 @inline
-def _undo(work: Work, count: int, touched: int) -> None:
+def _undo(work: CascadeWork, count: int, touched: int) -> None:
     for bank in work.queue[:count]:
         work.failed[bank] = False
     if touched == work.failed.size:
@@ -221,7 +221,7 @@ def fail_each(
     credit: Links,
     funding: Links,
     start: Start,
-    work: Work,
+    work: CascadeWork,
     triggers: Array,
     leads: Array,
     large: int,
@@ -229,8 +229,9 @@ def fail_each(
 ) -> None:
     """Fail each of the `triggers` in turn, and add what follows to the `sums`.
 
-    A trigger that brings down over `large` banks becomes its own entry of `leads`. One that brings
-    down a bank with a lead takes over that lead, and is left for the caller to finish.
+    A trigger that brings down over `large` banks becomes its own entry of `leads`. If a trigger
+    brings down a bank whose cascade is known in that way, it gets the same entry, and the caller
+    goes on from the end of that cascade.
     """
     for trigger in triggers:
         if work.failed[trigger]:

@@ -1,4 +1,4 @@
-"""The derivatives of a total in each bank's cash, in many states, from the failed banks alone.
+"""The derivatives of a total in cash and in claims, in many states, from the failed banks alone.
 
 The *adjoint* of a failed bank is the derivative of the total in its payment. It is the bank's own
 effect on the total, plus the adjoints of its failed creditors times what they pass on.
@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..core.equations import FLOATS, is_solvent, size_of
-from ..core.rows import Rows
+from ..core.equations import FLOATS, is_solvent, scale_of
+from ..core.rows import Factors, Rows
 from ..core.segments import LOSSES
 from ..jit.compiling import inline, kernel, leaf
 from ..jit.vector import DOUBLES, fma, full_like, largest, load, magnitude, maximum, store
 from ..linalg.adjoint import solve_adjoint
-from .state import Factors, Net, Ranks, banks_of
+from .amounts import Terms, Varied, rows_in, vary
+from .state import Net, Ranks, banks_of, rows_of_bank
 
 _SWEEPS = 400
-_LEFT = 1e-12  # the error that may be left in an adjoint, relative to the largest
-# If no bank passes on more than this share, the last step bounds the error well.
+_LEFT = 1e-11  # the error that may be left in an adjoint, relative to the largest
+# If sweeps leave no more than this share of an error, the last step bounds the error well.
 _CONTRACTS = 0.9
 
 
@@ -34,6 +35,23 @@ class _System(NamedTuple):
     source: Array
     adjoint: Array
     left: Array  # see `linalg.adjoint.solve_adjoint`
+
+
+class _State(NamedTuple):
+    """One clearing state, and the total that is wanted of it."""
+
+    assets: Array
+    debts: Array
+    weights: Array  # of each bank's shortfall; they are zero if the total `is_outside`
+    is_outside: bool  # the total is what outside creditors lose
+
+
+class Derivatives(NamedTuple):
+    """A row a state."""
+
+    cash: Array  # it must start at zero
+    claims: Array  # it has no rows if these are not wanted
+    done: Array
 
 
 @inline
@@ -78,7 +96,7 @@ def _add_ranked(
     for turn in range((last - first) * (1 + ranks.linked)):  # as in `push._pay_linked`
         forwards = turn < last - first
         s = first + turn if forwards else 2 * last - first - 1 - turn
-        if (ranks.link[s] == LOSSES) != forwards:
+        if (ranks.link[s] == LOSSES) != forwards and ranks.width[s] > 0:
             own = _slope(ranks.low[s], ranks.width[s], assets, doubt)
             slope = ranks.own[s] * own + ranks.carry[s] * slope
             if slope != 0:
@@ -103,16 +121,14 @@ def _add_dense(claims: Array, system: _System, v: int, count: int, slope: float)
 
 
 @leaf
-def _build(
-    net: Net, system: _System, count: int, assets: Array, debts: Array, all_debt: bool
-) -> bool:
+def _build(net: Net, system: _System, count: int, state: _State) -> bool:
     """Fill in the system. With factors, `weight` gets each slope. Say if no bank is on a border."""
-    banks, rows, end = net.banks, net.rows, 0
+    banks, rows, assets, debts, end = net.banks, net.rows, state.assets, state.debts, 0
     for v in range(count):  # until the system is solved, `left` holds what each bank passes on
         system.left[v] = banks.beta[system.failed[v]]
     for v in range(count):
         bank = system.failed[v]
-        doubt = FLOATS.accuracy * size_of(assets[bank], banks.due[bank], debts[bank])
+        doubt = FLOATS.accuracy * scale_of(assets[bank], banks.due[bank], debts[bank])
         slope = 0.0
         if net.ranks is None and banks.width[bank] > 0:
             slope = _slope(banks.senior[bank], banks.width[bank], assets[bank], doubt)
@@ -128,30 +144,49 @@ def _build(
         if not to_banks >= 0 or abs(assets[bank] - debts[bank]) <= doubt:
             return False
         # A unit paid on debts lowers the shortfall; its outside part only if no bank gets it.
-        system.source[v] = ((0.0 if all_debt else to_banks) - 1) * (assets[bank] < debts[bank])
+        effect = to_banks - 1 if state.is_outside else -state.weights[bank]
+        system.source[v] = effect * (assets[bank] < debts[bank])
         system.start[v + 1] = end
     return True
 
 
+@inline
+def _sweep(
+    weight: Array, source: Array, keep: float, values: Array, count: int
+) -> tuple[float, float]:
+    """One sweep, with `keep` times the source. Return the largest step and the largest value."""
+    vectors = _vectors(count)
+    step = most = full_like(values, 0.0)
+    for k in range(vectors):
+        even, odd = load(source, k) * keep, full_like(values, 0.0)
+        for w in range(count):  # two sums in turn keep the multiplier busy
+            even, odd = odd, fma(load(weight, w * vectors + k), values[w], even)
+        step = maximum(step, magnitude(even + odd - load(values, k)))
+        most = maximum(most, magnitude(even + odd))
+        store(values, k, even + odd)
+    return largest(step), largest(most)
+
+
 @leaf
 def _solve_dense(system: _System, count: int) -> bool:
-    """By sweeps over `DOUBLES` rows at a time, if the system contracts."""
-    adjoint, weight, vectors, most = system.adjoint, system.weight, _vectors(count), 0.0
+    """By sweeps over `DOUBLES` rows at a time.
+
+    If so many `sweeps` shrink every error to the share `left`, the error after any sweep is at most
+    ``sweeps * step / (1 - left)``.
+    """
+    adjoint, weight, vectors, left = system.adjoint, system.weight, _vectors(count), 0.0
     for v in range(count):
-        adjoint[v], most = system.source[v], max(most, adjoint[v])
+        adjoint[v], system.left[v], left = system.source[v], 1.0, max(left, adjoint[v])
     for v in range(count, DOUBLES * vectors):  # the padding
-        adjoint[v] = system.source[v] = 0.0
+        adjoint[v] = system.source[v] = system.left[v] = 0.0
         for w in range(count):
             weight[np.uint64(w * DOUBLES * vectors + v)] = 0.0
-    for _ in range(_SWEEPS if most <= _CONTRACTS else 0):
-        step = full_like(adjoint, 0.0)
-        for k in range(vectors):
-            even, odd = load(system.source, k), full_like(adjoint, 0.0)
-            for w in range(count):  # two sums in turn keep the multiplier busy
-                even, odd = odd, fma(load(weight, w * vectors + k), adjoint[w], even)
-            step = maximum(step, magnitude(even + odd - load(adjoint, k)))
-            store(adjoint, k, even + odd)
-        if largest(step) * most <= _LEFT * (1 - most):
+    sweeps = 0
+    while left > _CONTRACTS and sweeps < _SWEEPS:
+        left, sweeps = _sweep(weight, system.source, 0.0, system.left, count)[1], sweeps + 1
+    for _ in range(_SWEEPS if left <= _CONTRACTS else 0):
+        step, most = _sweep(weight, system.source, 1.0, adjoint, count)
+        if max(sweeps, 1) * step <= _LEFT * (1 - left) * most:
             return True
     return False
 
@@ -176,46 +211,95 @@ def _solve_rank_one(factors: Factors | None, net: Net, system: _System, count: i
     return passed < 1 - 1e-3  # which costs three digits at most
 
 
+@inline
+def _share_paid(ranks: Ranks | None, net: Net, bank: int, row: int, assets: float) -> float:
+    """What `bank` pays on each unit of the claims in one of its rows."""
+    if ranks is None:
+        low, width = net.banks.senior[bank], net.banks.width[bank]
+    else:
+        low, width = ranks.low[row], ranks.width[row]
+    return min((assets - low) / width, 1.0) if assets > low else 0.0
+
+
+@leaf
+def _in_claims(net: Net, terms: Terms, system: _System, state: _State, out: Array) -> None:
+    """Fill in the derivative in each claim.
+
+    A unit more of a claim is a unit more of debt. What is paid on it goes to its creditor, and is
+    taken from those who get the debtor's last unit.
+    """
+    rows, received = net.rows, system.left
+    for bank in range(state.assets.size):
+        v = system.place[bank]
+        received[bank] = net.banks.beta[bank] * system.adjoint[v] if v >= 0 else 0.0
+    for bank in range(state.assets.size):
+        v, own = system.place[bank], state.weights[bank]
+        taken = own + (system.adjoint[v] if v >= 0 else 0.0)
+        first, last = rows_of_bank(net.ranks, bank)
+        for row in range(first, last):
+            share = _share_paid(net.ranks, net, bank, row, state.assets[bank])
+            begin, end = np.uint64(rows.start[row]), np.uint64(rows.start[row + 1])
+            if terms.claim.size:
+                for k in range(begin, end):
+                    out[terms.claim[k]] = own + share * (received[rows.creditor[k]] - taken)
+            else:
+                for creditor in range(end - begin):
+                    out[begin + np.uint64(creditor)] = own + share * (received[creditor] - taken)
+                out[begin + np.uint64(bank)] = 0.0
+
+
 @leaf
 def _each_state(
-    net: Net, system: _System, debts: Array, all_debt: bool, assets: Array, out: Array, done: Array
+    usual: Net,
+    varied: Varied,
+    system: _System,
+    debts: Array,
+    weights: Array,
+    is_outside: bool,
+    assets: Array,
+    out: Derivatives,
 ) -> None:
-    is_dense = net.rows.amount.size > 0 and net.rows.creditor.size == 0
     for row in range(len(assets)):
-        count = _list_failed(net, assets[row], system)
-        if not _build(net, system, count, assets[row], debts, all_debt):
+        rows = rows_in(varied, usual.rows, row)
+        net = Net(rows, usual.banks, usual.ranks, usual.factors, None, None)
+        vary(varied, net, system.left, row)
+        state = _State(assets[row], debts, weights[min(row, len(weights) - 1)], is_outside)
+        count = _list_failed(net, state.assets, system)
+        if not _build(net, system, count, state):
             continue
         if net.factors is not None:
-            done[row] = _solve_rank_one(net.factors, net, system, count)
-        elif is_dense:
-            done[row] = _solve_dense(system, count)
+            out.done[row] = _solve_rank_one(net.factors, net, system, count)
+        elif rows.amount.size > 0 and rows.creditor.size == 0:
+            out.done[row] = _solve_dense(system, count)
         else:
-            entries = system.start, system.target, system.weight
-            done[row] = solve_adjoint(entries, system.source[:count], system.adjoint, system.left)
+            entries, source = (system.start, system.target, system.weight), system.source[:count]
+            out.done[row] = solve_adjoint(entries, source, system.adjoint, system.left)
         for v in range(count):
             bank = system.failed[v]
-            out[row, bank] = net.banks.alpha[bank] * system.adjoint[v] + 0.0
+            out.cash[row, bank] = net.banks.alpha[bank] * system.adjoint[v] + 0.0
+        if len(out.claims):
+            _in_claims(net, varied.terms, system, state, out.claims[row])
 
 
 @kernel
-def cash_gradients(
+def differentiate(
     rows: Rows,
     table: Array,
     ranks: Ranks | None,
     factors: Factors | None,
+    varied: Varied,
     debts: Array,
-    all_debt: bool,
+    weights: Array,
+    is_outside: bool,
     assets: Array,
-    out: Array,
-    done: Array,
+    out: Derivatives,
 ) -> None:
-    """Fill in the rows of `out`, which start at zero, and say which are `done`.
+    """Fill in `out`. `weights` has one row, or one a state. Claims need `varied` amounts.
 
-    The total is the shortfall on `all_debt`, or that of outside creditors. A state is not done if
-    some bank may be on a border, or if money leaks out slowly.
+    A state is not done if some bank may be on a border, or if money leaks out slowly.
     """
     count = debts.size + DOUBLES
-    room = rows.amount.size + DOUBLES * count
+    room = max(rows.amount.size, varied.amounts.shape[1]) + DOUBLES * count
     system = _System(
         np.empty(count, np.uint32),
         np.empty(count, np.int64),
@@ -226,5 +310,5 @@ def cash_gradients(
         np.empty(count),
         np.empty(count),
     )
-    net = Net(rows, banks_of(table), ranks, factors, None)
-    _each_state(net, system, debts, all_debt, assets, out, done)
+    net = Net(rows, banks_of(table), ranks, factors, None, None)
+    _each_state(net, varied, system, debts, weights, is_outside, assets, out)

@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.types import Array
 from ..core.equations import FLOATS, tie_band
 from ..jit.compiling import inline, leaf
+from .feedback import assume_the_worst, change_solvency, end_feedback_round
 from .push import (
     NONE_YET,
     THOSE_BELOW,
@@ -24,36 +25,45 @@ from .push import (
 )
 from .state import (
     SOLVENT,
+    UP,
+    Iterate,
+    ListWork,
     Net,
-    Scenario,
     Stakes,
-    Work,
     assets_in_default,
-    has_jump,
+    has_any,
+    is_in_default,
     limit_of,
     noise_of,
 )
 
-DOWN, UP = 1.0, -1.0  # the side of the answer on which a lagging iterate stays
+GAVE_UP = 2**30  # in place of a number of rounds, if the iteration crawls
 # These steer the iteration and prove nothing.
 MOST_ROUNDS = 200
-# From `_GRACE` rounds after the last change of solvency on, steps must shrink at the rate `_DECAY`.
+# Prices may take far longer, near a point at which their fall feeds on itself. The next solver for
+# fire sales is also far slower, so the iteration has more patience with them.
+_MOST_ROUNDS_WITH_FEEDBACK, _DECAY_WITH_FEEDBACK = 2000, 0.99
+# From `GRACE` rounds after the last change of solvency on, steps must shrink at the rate `DECAY`.
 # Otherwise the scenario is left to a later solver.
-_GRACE, _DECAY = 12, 0.8
+GRACE, DECAY = 12, 0.8
 # With more than this share of the banks listed, one scan a round is quicker than a test a claim.
-_LONG = 1 / 64
-_UNSORTED = 1.02  # a long list is sorted again when it has grown by this factor
+LONG = 1 / 64
+UNSORTED = 1.02  # a long list is sorted again when it has grown by this factor
 _NOISY = 1e-13  # steps this small may be rounding, which never dies down
 # An equity that starts too low is raised this share of its bank's assets past what it needs.
 _OVERSHOOT = 1e-3
-_LARGEST = 1e300  # as `checks.LARGEST`
+LARGEST = 1e300  # as `checks.LARGEST`
 _ROUNDED_UP = 1 + 1e-9  # more than the noise of any scenario that is accepted
 
 
-@leaf
-def _raise_equities(stakes: Stakes | None, net: Net, work: Work, now: Scenario, count: int) -> int:
+@inline
+def _raise_equities(
+    stakes: Stakes | None, net: Net, work: ListWork, now: Iterate, count: int
+) -> int:
     """Raise each equity above what it is worth if no bank fails. Return the rounds taken."""
     if stakes is None:
+        return 0
+    if not has_any(stakes):
         return 0
     for rounds in range(1, MOST_ROUNDS):
         raised = False
@@ -70,30 +80,31 @@ def _raise_equities(stakes: Stakes | None, net: Net, work: Work, now: Scenario, 
                     now.gross[bank] - now.external[bank] - net.banks.due[bank], 0.0
                 )
             return rounds
-    return MOST_ROUNDS
+    return GAVE_UP
 
 
 @inline
-def pay_in_full(work: Work, now: Scenario, due: Array) -> int:
+def pay_in_full(work: ListWork, now: Iterate, due: Array) -> int:
     """Pay every claim. Count the banks then below their limits, or give -1 for invalid assets."""
     short = invalid = 0
     for bank in range(due.size):
         cash = now.external[bank]
         now.gross[bank] = gross = cash + due[bank]
         short += gross < work.limit[bank]
-        invalid += not ((cash >= 0) & (cash <= _LARGEST))
+        invalid += not ((cash >= 0) & (cash <= LARGEST))
     return -1 if invalid else short
 
 
 @inline
-def start(net: Net, work: Work, now: Scenario, up: bool) -> tuple[int, int]:
+def start(net: Net, work: ListWork, now: Iterate, up: bool) -> tuple[int, int]:
     """Go on from `pay_in_full`, or start from no payments at all.
 
     Return the list's length and the rounds taken.
     """
-    count = enlist_all_below(work, 0, now.gross)
+    count = enlist_all_below(work, 0, now.gross) if not up or has_any(net.stakes) else 0
     rounds = _raise_equities(net.stakes, net, work, now, count)
     if up:
+        assume_the_worst(net.feedback, net, now)
         for bank in range(now.gross.size):
             now.gross[bank] = now.external[bank]
             if work.limit[bank] > 0:  # it has claims or debts, and is not on the list yet
@@ -104,24 +115,10 @@ def start(net: Net, work: Work, now: Scenario, up: bool) -> tuple[int, int]:
 
 
 @inline
-def _is_in_default(net: Net, bank: int, gap: float, lag: float, ties: bool) -> bool:
-    """Whether `bank`, which has not changed solvency yet, is in default at `gap` above its line.
-
-    It changes only beyond the tie band; or with `ties`, as soon as `equations.is_solvent` says so.
-    Without a jump there is nothing to decide, since its payment follows its assets either way.
-    """
-    required = net.banks.required[bank]
-    line = -FLOATS.tie * required if ties else -lag * tie_band(required, FLOATS.tie, 0.0)
-    if lag == UP:
-        return bool(required > 0 and not gap > line)
-    return bool(required > 0 and (not has_jump(net.banks, bank) or (lag == DOWN and gap < line)))
-
-
-@inline
-def _follow_equity(
+def follow_equity(
     stakes: Stakes | None,
-    work: Work,
-    now: Scenario,
+    work: ListWork,
+    now: Iterate,
     count: int,
     bank: int,
     assets: float,
@@ -131,9 +128,11 @@ def _follow_equity(
     """Pass on a change in the equity of `bank`. Return the list's length and the step."""
     if stakes is None:
         return count, 0.0
+    if not is_issuer(stakes, bank):
+        return count, 0.0
     equity = max(assets - stakes.debts[bank], 0.0)
     change, size = equity - work.equity[bank], max(equity, work.equity[bank]) + stakes.debts[bank]
-    if not is_issuer(stakes, bank) or abs(change) <= negligible * size or lag * change > 0:
+    if abs(change) <= negligible * size * (equity > 0) or lag * change > 0:
         return count, 0.0
     work.equity[bank], work.bound[bank] = equity, 0.0
     return pay_equity(stakes, work, count, now.gross, bank, change, THOSE_BELOW), abs(change) / size
@@ -142,8 +141,8 @@ def _follow_equity(
 @leaf
 def iterate(
     net: Net,
-    work: Work,
-    now: Scenario,
+    work: ListWork,
+    now: Iterate,
     count: int,
     rounds: int,
     negligible: float,
@@ -152,17 +151,19 @@ def iterate(
     """Go on until no change is more than `negligible`, relative to the bank's debts.
 
     `lag` is `DOWN`, `UP`, or zero to keep the defaults as they are. Return the list's length and
-    the rounds taken in all, which are `MOST_ROUNDS` if the iteration crawls.
+    the rounds taken in all, which are `GAVE_UP` if the iteration crawls.
     """
-    allowed, before, first = _DECAY**-_GRACE, np.inf, rounds + 1
+    most = MOST_ROUNDS if net.feedback is None else _MOST_ROUNDS_WITH_FEEDBACK
+    decay = DECAY if net.feedback is None else _DECAY_WITH_FEEDBACK
+    allowed, before, first = decay**-GRACE, np.inf, rounds + 1
     ties = any_tied = False
     in_order = 0
-    while rounds < MOST_ROUNDS:
+    while rounds < most:
         rounds += 1
         step, news, kept, at = 0.0, False, 0, 0
-        is_long = count > _LONG * now.gross.size and (rounds > first or lag == UP)
+        is_long = count > LONG * now.gross.size and (rounds > first or lag == UP)
         lists = NONE_YET if is_long else THOSE_BELOW
-        if is_long and count > _UNSORTED * in_order:
+        if is_long and count > UNSORTED * in_order:
             sort_list(work, count)
             in_order = count
         while at < count:
@@ -177,10 +178,11 @@ def iterate(
             if failed == (lag == UP):
                 gap = gross + held_back - net.banks.required[bank]
                 is_tied = abs(gap) <= tie_band(net.banks.required[bank], FLOATS.tie, 0.0)
-                failed, any_tied = _is_in_default(net, bank, gap, lag, ties), any_tied or is_tied
+                failed, any_tied = is_in_default(net, bank, gap, lag, ties), any_tied or is_tied
                 if failed != (old < SOLVENT):
                     news, work.near_tie[bank] = True, ties and is_tied
-            assets = (assets_in_default(net.banks, now, bank) if failed else gross) + held_back
+                    count = change_solvency(net.feedback, net, work, now, count, bank, rounds, lag)
+            assets = (assets_in_default(net, now, bank) if failed else gross) + held_back
             new = assets if failed else SOLVENT
             # On the way up, a bank that is above its limit stays there, and so leaves the list.
             if failed or lag != UP or work.near_tie[bank] or not gross >= limit_of(net, bank):
@@ -193,16 +195,20 @@ def iterate(
                 count, moved = pay_debts(net.ranks, net, work, count, now.gross, bank, move)
                 work.paying[bank], work.bound[bank] = new, 0.0
                 step = max(step, min(abs(change) / width, 1.0) if moved else 0.0)
-            count, of_equity = _follow_equity(
+            count, of_equity = follow_equity(
                 net.stakes, work, now, count, bank, assets, negligible, lag
             )
             step = max(step, of_equity)
         count = end_round(net, work, kept, now.gross, lists) if step > 0 else kept
-        allowed = _DECAY**-_GRACE if news else allowed * _DECAY
+        count, of_channels = end_feedback_round(
+            net.feedback, net, work, now, count, rounds, news, lag
+        )
+        step = max(step, of_channels if of_channels > negligible else 0.0)
+        allowed = decay**-GRACE if news else allowed * decay
         if step > max(allowed, _NOISY):
-            return count, MOST_ROUNDS
+            return count, GAVE_UP
         at_rest, before = step == 0 or before <= step < _NOISY, step
         if at_rest and (ties or lag == 0 or not any_tied):
             return count, rounds
         ties = at_rest  # banks on a tie are decided when nothing else moves
-    return count, MOST_ROUNDS
+    return count, GAVE_UP

@@ -12,14 +12,15 @@ import numpy as np
 from ..core.equations import FLOATS, ROUNDOFF, size_of, tie_band
 from ..core.rounding import DEFICIT_ROUNDINGS, PROVED
 from ..jit.compiling import inline, leaf
-from .iterate import MOST_ROUNDS
+from .feedback import enlist_exposed, forget_price_errors, price_doubt, widen_prices
+from .iterate import GAVE_UP
 from .push import ALL, Move, end_round, is_issuer, pay_debts, pay_equity
 from .state import (
     SOLVENT,
+    Iterate,
+    ListWork,
     Net,
-    Scenario,
     Stakes,
-    Work,
     assets_in_default,
     has_jump,
     has_stakes,
@@ -43,24 +44,27 @@ class Goal(NamedTuple):
     accuracy: float  # relative to a bank's size
     allowance: float  # `SHARE_ERROR`, or zero
     most_held: float  # the largest of `Rows.held`
+    up: bool  # the iteration came from below
 
 
 @inline
 def without_allowance(goal: Goal) -> Goal:
     """The goal of a second try. It takes longer, but banks that no loss reaches have no error."""
-    return Goal(goal.accuracy, 0.0, goal.most_held)
+    return Goal(goal.accuracy, 0.0, goal.most_held, goal.up)
 
 
 @inline
-def assets_of(net: Net, work: Work, now: Scenario, bank: int) -> float:
+def assets_of(net: Net, work: ListWork, now: Iterate, bank: int) -> float:
     """The assets of a listed bank at the iterate, after any default costs."""
-    if work.paying[bank] < SOLVENT and has_jump(net.banks, bank):
-        return assets_in_default(net.banks, now, bank)
+    if work.paying[bank] < SOLVENT and has_jump(net, bank):
+        return assets_in_default(net, now, bank)
     return float(max(now.gross[bank], now.external[bank]))
 
 
 @inline
-def _error_of_receipts(net: Net, work: Work, now: Scenario, bank: int, allowance: float) -> float:
+def _error_of_receipts(
+    net: Net, work: ListWork, now: Iterate, bank: int, allowance: float
+) -> float:
     claims = net.banks.due[bank]
     if net.ranks is not None:
         unpaid = now.external[bank] + claims + work.excess[bank] - now.gross[bank]
@@ -69,7 +73,7 @@ def _error_of_receipts(net: Net, work: Work, now: Scenario, bank: int, allowance
 
 
 @inline
-def _error_of_equity(stakes: Stakes | None, work: Work, bank: int, assets: float) -> float:
+def _error_of_equity(stakes: Stakes | None, work: ListWork, bank: int, assets: float) -> float:
     if stakes is None:
         return 0.0
     equity = max(assets - stakes.debts[bank], 0.0)
@@ -77,12 +81,13 @@ def _error_of_equity(stakes: Stakes | None, work: Work, bank: int, assets: float
 
 
 @inline
-def _warn_holders(
-    stakes: Stakes | None, work: Work, count: int, bank: int, move: Move
+def _pass_error_to_holders(
+    stakes: Stakes | None, work: ListWork, count: int, bank: int, move: Move
 ) -> tuple[int, bool]:
     if stakes is None:
         return count, False
-    below = max(stakes.debts[bank] - work.paying[bank], 0.0)  # so much leaves its equity at zero
+    # While the holders count on no equity, an error moves none until it has covered the deficit.
+    below = max(stakes.debts[bank] - work.paying[bank], 0.0) if work.equity[bank] == 0 else 0.0
     change = max(move.new - below, 0.0) - max(move.old - below, 0.0)
     if change == 0 or not is_issuer(stakes, bank):
         return count, False
@@ -91,10 +96,10 @@ def _warn_holders(
 
 @inline
 def _spread_errors(
-    net: Net, work: Work, now: Scenario, count: int, rounds: int, allowance: float
+    net: Net, work: ListWork, now: Iterate, count: int, rounds: int, goal: Goal
 ) -> tuple[int, bool]:
     """Raise the bounds until they hold. Return the list's length, and whether they do."""
-    banks = net.banks
+    banks, allowance = net.banks, goal.allowance
     for spread in range(_SPREADS):
         grew, at = False, 0
         while at < count:
@@ -104,7 +109,7 @@ def _spread_errors(
             work.seen[bank] = work.error[bank]
             assets, failed = assets_of(net, work, now, bank), work.paying[bank] < SOLVENT
             of_receipts = _error_of_receipts(net, work, now, bank, allowance)
-            need = noise_of(net, work, now, bank, rounds)
+            need = noise_of(net, work, now, bank, rounds) + price_doubt(net.feedback, bank)
             need += banks.beta[bank] * of_receipts if failed else of_receipts
             off = abs(assets - work.paying[bank]) if failed else 0.0
             need += max(off, _error_of_equity(net.stakes, work, bank, assets))
@@ -112,17 +117,19 @@ def _spread_errors(
                 move = Move(work.bound[bank], _HEADROOM * need, ALL, allowance)
                 work.bound[bank] = move.new
                 count, to_creditors = pay_debts(net.ranks, net, work, count, work.error, bank, move)
-                count, to_holders = _warn_holders(net.stakes, work, count, bank, move)
+                count, to_holders = _pass_error_to_holders(net.stakes, work, count, bank, move)
                 grew |= to_creditors | to_holders
-        if not grew:
-            return count, True
+        of_prices = widen_prices(net.feedback, net, work, now, rounds, goal.up)
+        if not (grew or of_prices > 0) or not of_prices <= FLOATS.accuracy:
+            return count, of_prices == 0
         count = end_round(net, work, count, work.error, ALL)
     return count, False
 
 
 @inline
-def forget_errors(work: Work, count: int) -> None:
+def forget_errors(net: Net, work: ListWork, count: int) -> None:
     """Make ready for another proof."""
+    forget_price_errors(net.feedback)
     for bank in work.listed[:count]:
         work.error[bank] = work.bound[bank] = 0.0
 
@@ -135,26 +142,27 @@ def proves_unlisted(rounds: int, most_held: float) -> bool:
 
 @leaf
 def prove(
-    net: Net, work: Work, now: Scenario, count: int, rounds: int, goal: Goal
+    net: Net, work: ListWork, now: Iterate, count: int, rounds: int, goal: Goal
 ) -> tuple[int, float]:
     """Return the list's length and the residual, or `UNPROVED`. Mark the banks on a tie."""
     banks, allowance = net.banks, goal.allowance
-    if rounds >= MOST_ROUNDS or not proves_unlisted(rounds, goal.most_held):
+    if rounds >= GAVE_UP or not proves_unlisted(rounds, goal.most_held):
         return count, UNPROVED
-    count, bounded = _spread_errors(net, work, now, count, rounds, allowance)
+    count = enlist_exposed(net.feedback, net, work, count, goal.up)
+    count, bounded = _spread_errors(net, work, now, count, rounds, goal)
     residual = 0.0 if bounded else UNPROVED
     for bank in work.listed[: count if bounded else 0]:
         required, due = banks.required[bank], banks.due[bank]
         assets, failed = assets_of(net, work, now, bank), work.paying[bank] < SOLVENT
-        error = noise_of(net, work, now, bank, rounds)
+        error = noise_of(net, work, now, bank, rounds) + price_doubt(net.feedback, bank)
         error += _error_of_receipts(net, work, now, bank, allowance)
-        receives = due > 0 or has_stakes(net.stakes, bank)
+        receives = due > 0 or has_stakes(net.stakes, bank) or net.feedback is not None
         if receives and not error <= goal.accuracy * size_of(assets, due, banks.owed[bank]):
             return count, UNPROVED
         gap = now.gross[bank] - required
         above = gap + FLOATS.tie * required  # the line that `equations.is_solvent` draws
-        is_decided = abs(above) > error and (failed == (above < 0) or not has_jump(banks, bank))
-        # Beside estimated claims the active-set method would have to list them, to mark it too.
+        is_decided = abs(above) > error and (failed == (above < 0) or not has_jump(net, bank))
+        # The active-set method would only mark such a bank too, and would have to list the factors.
         may_mark = net.factors is not None and allowance == 0 and abs(above) <= 2 * error
         if required > 0 and not (is_decided or may_mark):
             return count, UNPROVED

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..._base.types import Array
 from ..core.layout import add_exactly
-from ..core.rows import Rows
+from ..core.rows import Factors, Rows, add_row, share_out
 from ..core.segments import LOSSES
 from ..jit.compiling import inline, leaf
 from ..jit.vector import next_below
-from .state import LISTED, Factors, Net, Ranks, Stakes, Work
+from .state import LISTED, ListWork, Net, Ranks, Stakes
 
-# Which of the banks that a change reaches join the list
-THOSE_BELOW, ALL, NONE_YET = range(3)  # `ALL` is for errors; with `NONE_YET`, `end_round` does it
+# Which of the banks that a change reaches join the list. A payment lists `THOSE_BELOW` their
+# limits, and an error lists `ALL`. With `NONE_YET`, `end_round` looks for them in one scan.
+THOSE_BELOW, ALL, NONE_YET = range(3)
 
 
 class Move(NamedTuple):
@@ -30,14 +31,14 @@ class Move(NamedTuple):
 
 
 @inline
-def enlist(work: Work, count: int, bank: Any) -> int:
+def enlist(work: ListWork, count: int, bank: Any) -> int:
     """Add `bank`, which is not on the list."""
     work.listed[np.uint64(count)], work.limit[bank], work.seen[bank] = bank, LISTED, np.nan
     return count + 1
 
 
 @inline
-def enlist_all_below(work: Work, count: int, gross: Array) -> int:
+def enlist_all_below(work: ListWork, count: int, gross: Array) -> int:
     """Add each bank that is below its limit."""
     bank = next_below(gross, work.limit, 0)
     while bank < gross.size:
@@ -47,7 +48,7 @@ def enlist_all_below(work: Work, count: int, gross: Array) -> int:
 
 
 @inline
-def sort_list(work: Work, count: int) -> None:
+def sort_list(work: ListWork, count: int) -> None:
     """Put the list into the order of the banks, so that a round reads memory from end to end."""
     at = bank = np.uint64(0)
     while at < np.uint64(count):
@@ -57,7 +58,7 @@ def sort_list(work: Work, count: int) -> None:
 
 
 @inline
-def _add(work: Work, count: int, totals: Array, bank: int, amount: float, lists: int) -> int:
+def _add(work: ListWork, count: int, totals: Array, bank: int, amount: float, lists: int) -> int:
     totals[bank] = total = totals[bank] + amount
     if lists != NONE_YET and work.limit[bank] > (LISTED if lists == ALL else total):
         return enlist(work, count, bank)
@@ -66,17 +67,15 @@ def _add(work: Work, count: int, totals: Array, bank: int, amount: float, lists:
 
 @inline
 def _add_row(
-    rows: Rows, work: Work, count: int, totals: Array, row: Any, change: float, lists: int
+    rows: Rows, work: ListWork, count: int, totals: Array, row: Any, change: float, lists: int
 ) -> int:
     begin, end = np.uint64(rows.start[row]), np.uint64(rows.start[row + 1])
     if rows.creditor.size == 0:  # `end_round` lists the creditors of a dense row
-        for creditor in range(end - begin):
-            totals[creditor] += change * rows.amount[begin + np.uint64(creditor)]
+        add_row(rows, None, row, change, totals)
     elif end - begin == 1:  # as when each claim has its own rank; this saves setting up a loop
         count = _add(work, count, totals, rows.creditor[begin], change * rows.amount[begin], lists)
     elif lists == NONE_YET:
-        for k in range(begin, end):
-            totals[rows.creditor[k]] += change * rows.amount[k]
+        add_row(rows, None, row, change, totals)
     else:
         for k in range(begin, end):
             count = _add(work, count, totals, rows.creditor[k], change * rows.amount[k], lists)
@@ -84,24 +83,29 @@ def _add_row(
 
 
 @inline
-def _fullness(low: float, width: float, assets: float) -> float:
-    if assets <= low:
-        return 0.0
-    return 1.0 if assets >= low + width else (assets - low) / width
-
-
-@inline
 def _change_of_share(low: float, width: float, paying: float, move: Move, ranked: bool) -> float:
-    """How much fuller a segment gets; or how much more its share may be off, around `paying`."""
+    """How much fuller a segment gets in a `move` of a bank's assets.
+
+    If the move is one of the error bound, this is how much more the segment's share may be off
+    while the assets are `paying`. The segment is then measured from those assets, and the part of
+    the error that creditors have allowed for is skipped.
+    """
     if move.lists == ALL:
         allowed_for = min(max(low + width - paying, 0.0), width) if ranked else width
         low = max(low - paying, paying - low - width, 0.0) + move.allowance * allowed_for
-    return _fullness(low, width, move.new) - _fullness(low, width, move.old)
+    change = min(max(move.new - low, 0.0), width) - min(max(move.old - low, 0.0), width)
+    return change / width if change else 0.0
 
 
 @inline
 def _pay_pro_rata(
-    factors: Factors | None, net: Net, work: Work, count: int, totals: Array, bank: int, move: Move
+    factors: Factors | None,
+    net: Net,
+    work: ListWork,
+    count: int,
+    totals: Array,
+    bank: int,
+    move: Move,
 ) -> tuple[int, bool]:
     banks = net.banks
     change = _change_of_share(banks.senior[bank], banks.width[bank], work.paying[bank], move, False)
@@ -109,15 +113,14 @@ def _pay_pro_rata(
         return count, False
     if factors is None:
         return _add_row(net.rows, work, count, totals, bank, change, move.lists), True
-    part = change * factors.owes[bank]
+    part = add_row(net.rows, factors, bank, change, totals)
     work.pool[0], work.pool[1] = add_exactly(work.pool[0], work.pool[1], part)
-    totals[bank] -= part * factors.holds[bank]  # it gets nothing of its own part of the pool
     return count, True
 
 
 @leaf
 def _pay_linked(
-    ranks: Ranks, rows: Rows, work: Work, count: int, totals: Array, bank: int, move: Move
+    ranks: Ranks, rows: Rows, work: ListWork, count: int, totals: Array, bank: int, move: Move
 ) -> tuple[int, bool]:
     begin, end = ranks.first[bank], ranks.first[bank + 1]
     moved, change = False, 0.0
@@ -135,34 +138,34 @@ def _pay_linked(
 
 @inline
 def _pay_in_turn(
-    ranks: Ranks, rows: Rows, work: Work, count: int, totals: Array, bank: int, move: Move
+    ranks: Ranks, rows: Rows, work: ListWork, count: int, totals: Array, bank: int, move: Move
 ) -> tuple[int, bool]:
     """Pay claims that each have a rank of their own.
 
-    A small move stays within the claim that was reached last. For any other, paying all claims is
-    quicker than asking which of them change.
+    The bank's `segment` is the claim that it reached last, so only those that change are read.
     """
     begin, end = np.uint64(ranks.first[bank]), np.uint64(ranks.first[bank + 1])
-    low, lower, upper = ranks.low, min(move.old, move.new), max(move.old, move.new)
-    if begin == end or upper <= low[begin]:
+    if begin == end:
         return count, False
-    last = begin + np.uint64(work.segment[bank])
-    if low[last] <= lower and upper - low[last] <= ranks.width[last]:
-        totals[rows.creditor[last]] += move.new - move.old
-        return count, True
-    moved, reached = 0.0, 0
-    for s in range(begin, end):
+    low, one, moved = ranks.low, np.uint64(1), 0.0
+    s = begin + np.uint64(work.segment[bank])
+    while s > begin and low[s] > min(move.old, move.new):
+        s -= one
+    while True:
         width = ranks.width[s]
         change = min(max(move.new - low[s], 0.0), width) - min(max(move.old - low[s], 0.0), width)
         totals[rows.creditor[s]] += change
-        moved, reached = moved + change, reached + (move.new > low[s])
-    work.segment[bank] = max(reached - 1, 0)
+        moved += change
+        if s + one == end or low[s + one] >= max(move.old, move.new):
+            break
+        s += one
+    work.segment[bank] = s - begin
     return count, moved != 0
 
 
 @inline
 def pay_debts(
-    ranks: Ranks | None, net: Net, work: Work, count: int, totals: Array, bank: Any, move: Move
+    ranks: Ranks | None, net: Net, work: ListWork, count: int, totals: Array, bank: Any, move: Move
 ) -> tuple[int, bool]:
     """Add to `totals` what `move` means for the creditors of `bank`. Also say if that is any."""
     if ranks is None:
@@ -199,7 +202,7 @@ def is_issuer(stakes: Stakes, bank: int) -> bool:
 
 @inline
 def pay_equity(
-    stakes: Stakes, work: Work, count: int, totals: Array, bank: int, change: float, lists: int
+    stakes: Stakes, work: ListWork, count: int, totals: Array, bank: int, change: float, lists: int
 ) -> int:
     """Add to `totals` each shareholder's part of a `change` in the equity of `bank`."""
     for k in range(np.uint64(stakes.start[bank]), np.uint64(stakes.start[bank + 1])):
@@ -208,21 +211,12 @@ def pay_equity(
 
 
 @inline
-def _share_out_pool(factors: Factors | None, work: Work, totals: Array) -> None:
-    if factors is None:
-        return
-    pool = work.pool[0] + work.pool[1]
-    work.pool[0] = work.pool[1] = 0.0
-    for bank in range(totals.size):
-        totals[bank] += factors.holds[bank] * pool
-
-
-@inline
-def end_round(net: Net, work: Work, count: int, totals: Array, lists: int) -> int:
+def end_round(net: Net, work: ListWork, count: int, totals: Array, lists: int) -> int:
     """Finish the payments of a round, and list the banks that they have yet to list."""
     if net.rows.creditor.size > 0 and lists != NONE_YET:
         return count
-    _share_out_pool(net.factors, work, totals)
+    share_out(net.factors, work.pool[0] + work.pool[1], totals)
+    work.pool[0] = work.pool[1] = 0.0
     if lists != ALL:
         return enlist_all_below(work, count, totals)
     for bank in range(totals.size):

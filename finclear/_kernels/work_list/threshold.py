@@ -3,15 +3,14 @@
 Each bank changes once at most, and only then are its claims read.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
-from ..core.rows import Rows
+from ..core.rows import Factors, Rows, add_row, share_out
 from ..jit.compiling import inline, leaf
 from ..jit.vector import next_below
-from .state import Factors
 
 
 class Cascade(NamedTuple):
@@ -24,22 +23,6 @@ class Cascade(NamedTuple):
     after: Array
     doubt: Array  # a bank this close to the line, besides the rounding of its cash, is in doubt
     rounding: Array  # of its cash, relative to that
-
-
-@inline
-def _pass_on(rows: Rows, factors: Factors | None, bank: Any, loss: float, equity: Array) -> float:
-    """Return what is yet to be shared out among all holders."""
-    if factors is not None:
-        equity[bank] += loss * factors.owes[bank] * factors.holds[bank]
-        return float(loss * factors.owes[bank])
-    begin, end = np.uint64(rows.start[bank]), np.uint64(rows.start[bank + 1])
-    if rows.creditor.size == 0:
-        for creditor in range(end - begin):
-            equity[creditor] -= loss * rows.amount[begin + np.uint64(creditor)]
-    else:
-        for k in range(begin, end):
-            equity[rows.creditor[k]] -= loss * rows.amount[k]
-    return 0.0
 
 
 @inline
@@ -56,11 +39,9 @@ def _change_all_below(
     while first < equity.size:
         bank = np.uint32(first)
         limit[bank], value[bank] = -np.inf, cascade.after[bank]
-        pool += _pass_on(rows, factors, bank, abs(cascade.before[bank] - value[bank]), equity)
+        pool += add_row(rows, factors, bank, -abs(cascade.before[bank] - value[bank]), equity)
         first = next_below(equity, limit, first + 1)
-    if factors is not None:
-        for holder in range(equity.size):
-            equity[holder] -= pool * factors.holds[holder]
+    share_out(factors, pool, equity)
 
 
 @leaf

@@ -6,9 +6,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from ..._base.banks import Banks
 from ..._base.checks import LARGEST
 from ..._base.exact import Numbers
-from ..._base.fields import Flag, ShareOf
+from ..._base.fields import Flag
+from ..._base.shares import ShareOf
 from ..._base.types import Array, Label
 from ..._kernels.core.totals import BankTotals
+from ..._kernels.work_list.state import Feedback
 
 Outcomes = Mapping[str, Array]  # what a solver found besides the assets, such as prices
 
@@ -21,10 +23,44 @@ class Passed(NamedTuple):
     amounts: Array
 
 
+class Harmed(NamedTuple):
+    """What has happened to each bank in one state."""
+
+    lost: Array  # through one channel
+    equity_lost: Array
+    failed: Array
+    named: int  # only so many of each bank's largest sources are wanted
+
+
+class Edges(NamedTuple):
+    """Trouble at ``sources[k]`` reaches ``targets[k]``.
+
+    Numbers beyond the banks stand for things that many banks share, such as a market.
+    """
+
+    sources: Array
+    targets: Array
+
+
+class Standing(NamedTuple):
+    """How the banks stand once the debts are cleared. Each array has a row a scenario."""
+
+    external: Array  # before the channels
+    taken: Array  # from those by the channels; it may be more than they are
+    assets: Array
+    failed: Array
+    totals: BankTotals
+    outcomes: Outcomes
+
+
 class Host(Protocol):
     """The parts of `NetworkData` that a channel may read."""
 
     banks: Banks
+    claims: Any
+
+    def owed_to(self, chosen: Array, exact: bool = False) -> Array:
+        """What each bank owes to the banks that are `chosen`."""
 
     def external(self) -> Array:
         """Each bank's external assets before any shock."""
@@ -69,6 +105,9 @@ class Files(Protocol):
     def base_of(self, share: ShareOf) -> Array:
         """What `share` is a share of, for each bank."""
 
+    def capital_amounts(self, given: Any, name: str) -> Any:
+        """The argument `name` in money, if it is `given` as a share."""
+
 
 class Channel:
     """A checked channel of one network. Each default here means that it has no such effect.
@@ -78,13 +117,14 @@ class Channel:
 
     keyword: ClassVar[str]  # the argument of `Network` that gives it
     name: ClassVar[str]  # in a sentence
-    removed_by: ClassVar[Any]  # the value with which `Network.replace` takes it away
     flags: ClassVar[Mapping[str, Flag]]  # of the command, by the names that `read` gets
     # Its column among each bank's losses and its row among the system's, if it causes losses
     loss_column: ClassVar[str] = ""
     loss_row: ClassVar[str] = ""
     # Whether solvent banks pay out their equity. Their payments are then no longer pro rata.
     pays_equity: ClassVar[bool] = False
+    # Whether it only ranks outside debts. Whatever is defined for ranks is then defined for it.
+    only_ranks: ClassVar[bool] = False
     # Whether it is one amount a bank. Graphs and fingerprints then hold it like a per-bank field.
     is_per_bank: ClassVar[bool] = False
 
@@ -137,8 +177,8 @@ class Channel:
         """What each bank receives through it, given every bank's `equity` in a state."""
         return None
 
-    def passed_on_by(self, equity_lost: Array) -> Passed | None:
-        """The losses that it passes from bank to bank, given what each bank's equity has lost."""
+    def sources_of(self, harm: Harmed, host: Host) -> Passed | None:
+        """Whose trouble caused the losses through it, if that can be said."""
         return None
 
     def outcome_widths(self) -> dict[str, int]:
@@ -148,3 +188,55 @@ class Channel:
     def external_after(self, external: Array, outcomes: Outcomes) -> Array:
         """What it leaves of the `external` assets in a state with these `outcomes`."""
         return external
+
+    def edges(self, of_claims: Edges) -> Edges | None:
+        """The ways in which it makes one bank's outcome depend on another's."""
+        return None
+
+
+class FeedbackChannel(Channel):
+    """A channel that takes from external assets as banks get into trouble.
+
+    Its *unknowns* lie between 0 and 1, with a row a scenario. Higher ones never harm a bank, and a
+    better `Standing` never leads to lower ones.
+    """
+
+    @property
+    def needs_last_digits(self) -> bool:
+        """Whether its unknowns follow the banks' assets, and not only who fails."""
+        return False
+
+    def range_of_unknowns(self, external: Array) -> tuple[Array, Array]:
+        """The lowest and the highest that they can be."""
+        raise NotImplementedError
+
+    def outcomes_at(self, unknowns: Array, host: Host, exact: bool) -> dict[str, Array]:
+        """Those `Outcomes` that follow from the `unknowns` alone."""
+        raise NotImplementedError
+
+    def taken(self, external: Array, outcomes: Outcomes) -> Array:
+        """What it takes from each bank, even beyond what the bank has."""
+        raise NotImplementedError
+
+    def rounding(self, external: Array, outcomes: Outcomes) -> Array:
+        """A bound on the rounding error in `external_after`."""
+        raise NotImplementedError
+
+    def next_unknowns(self, standing: Standing) -> Array:
+        """The unknowns that follow from how the banks stand."""
+        raise NotImplementedError
+
+    def outcomes_of(self, standing: Standing) -> Outcomes:
+        """All of its `Outcomes` in a state."""
+        return {name: standing.outcomes[name] for name in self.outcome_widths()}
+
+    def exposed_to(self, chosen: Array) -> Array:
+        """Whether each bank's outcome is in doubt if the `chosen` unknowns are."""
+        raise NotImplementedError
+
+    def check_monotone(self, step_back: Array) -> None:
+        """Refuse a user's function that moves the unknowns back by this much, once they rest."""
+
+    def added_to(self, feedback: Feedback) -> Feedback | None:
+        """`feedback` with this channel's terms, or None if the kernels cannot run it."""
+        return None

@@ -16,14 +16,16 @@ from numpy.typing import ArrayLike
 from ..._base.arrays import first_true, hashed_weights
 from ..._base.banks import Banks, is_labelled, is_pandas
 from ..._base.checks import LARGEST, as_array, check_range, checked, listing, one_of
-from ..._base.errors import InputError, warn
+from ..._base.errors import InputError
 from ..._base.fields import Flag
 from ..._base.spelling import argument
 from ..._base.types import Array, Label, PerBank
-from ..._kernels.core.equations import FLOATS, amount_to_sell, price_of
+from ..._kernels.core.equations import FLOATS, ROUNDOFF, amount_to_sell, price_of
+from ..._kernels.core.rounding import DEFICIT_ROUNDINGS
 from ..._kernels.core.totals import BankTotals
+from ..._kernels.work_list.state import BY_ASSETS, BY_DEBTS, BY_VALUE, HELD, Feedback
 from ..._present.tables import ShownAsTable
-from .base import Channel, Files, Host, Outcomes
+from .base import Edges, FeedbackChannel, Files, Host, Outcomes, Standing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +36,12 @@ Curve: TypeAlias = Callable[[Array], ArrayLike]
 _STEP = 1e-5  # of the amount sold; a central difference is then right to about 1e-10
 _KINK = 1e-3  # two neighbouring differences that are further apart, relatively, show a kink
 _SAMPLES = 65  # amounts at which a user's curve is checked before it is used
+
+
+def refuse_exact(values: Array) -> None:
+    """Refuse `values` that are rationals."""
+    if values.dtype.hasobject:
+        raise InputError("exact=True cannot be used with fire_sales, since prices are not rational")
 
 
 def _columns(holdings: Any) -> dict[Label, Any]:
@@ -132,7 +140,7 @@ class FireSales(ShownAsTable):
             raise InputError(f"impact is required with the curve {curve!r}")
         self._impact = _impacts(list(self._holdings), 1 if impact is None else impact)
         if callable(curve) and (self._impact != 1).any():
-            warn("impact was not used: a callable curve gives the prices for the amounts sold.")
+            raise InputError("impact cannot be used: a callable curve gives the prices itself")
         self._sell = one_of(sell, "sell", SELLING)
         self._max_leverage = copy.deepcopy(max_leverage)
         if (max_leverage is None) == (sell == "leverage"):
@@ -154,7 +162,7 @@ class FireSales(ShownAsTable):
 
 
 @dataclass(frozen=True)
-class Markets(Channel):
+class Markets(FeedbackChannel):
     """Checked `FireSales`, in bank order. Its methods take a row a scenario, or just one."""
 
     names: tuple[Label, ...]
@@ -166,7 +174,6 @@ class Markets(Channel):
 
     keyword = "fire_sales"
     name = "fire sales"
-    removed_by = False
     loss_column = "fire_sale_loss"
     loss_row = "fire sales"
     flags: ClassVar[Mapping[str, Flag]] = {
@@ -245,6 +252,71 @@ class Markets(Channel):
     def external_after(self, external: Array, outcomes: Outcomes) -> Array:
         return self.marked(external, outcomes["prices"])
 
+    def edges(self, of_claims: Edges) -> Edges:
+        banks, markets = np.nonzero(self.holdings * (self.impact > 0))
+        markets = markets + len(self.holdings)
+        return Edges(np.r_[banks, markets], np.r_[markets, banks])
+
+    @property
+    def needs_last_digits(self) -> bool:
+        return self.sell != "default"
+
+    def range_of_unknowns(self, external: Array) -> tuple[Array, Array]:
+        """The unknowns are the prices."""
+        refuse_exact(external)
+        everything = self.scale(external) @ self.holdings
+        return self.prices(everything), self.prices(0 * everything)
+
+    def outcomes_at(self, unknowns: Array, host: Host, exact: bool) -> dict[str, Array]:
+        return {"prices": unknowns}
+
+    def taken(self, external: Array, outcomes: Outcomes) -> Array:
+        return np.asarray(self.scale(external) * ((1 - outcomes["prices"]) @ self.holdings.T))
+
+    def rounding(self, external: Array, outcomes: Outcomes) -> Array:
+        roundings = len(self.names) + DEFICIT_ROUNDINGS
+        return np.asarray(roundings * ROUNDOFF * external * (self.taken(external, outcomes) > 0))
+
+    def next_unknowns(self, standing: Standing) -> Array:
+        return self.prices((self.sold(standing) * self.scale(standing.external)) @ self.holdings)
+
+    def outcomes_of(self, standing: Standing) -> Outcomes:
+        return {"prices": standing.outcomes["prices"], "sold": self.sold(standing)}
+
+    def exposed_to(self, chosen: Array) -> Array:
+        return np.asarray(chosen @ (self.holdings.T > 0))
+
+    def check_monotone(self, step_back: Array) -> None:
+        if callable(self.curve):
+            self.check_falling(0 * step_back, step_back)
+
+    def added_to(self, feedback: Feedback) -> Feedback | None:
+        if callable(self.curve):
+            return None
+        terms = feedback.terms.copy()
+        terms[HELD] = self.held
+        terms[[BY_DEBTS, BY_ASSETS, BY_VALUE]] = self.selling_rule(np.ones(self.held.size))
+        return feedback._replace(
+            terms=terms,
+            holdings=np.array(self.holdings.T, order="C"),
+            impact=np.array(self.impact),
+            curve=CURVES.index(self.curve),
+            sells_by_choice=self.sell != "default",
+            sells_for_overdraft=self.sell == "shortfall",
+        )
+
+    def sold(self, standing: Standing) -> Array:
+        """The fraction of its holdings that each bank sells."""
+        external, assets = standing.external, standing.assets
+        if self.sell == "default":
+            return standing.failed + 0.0
+        if self.sell == "shortfall":
+            # A bank also sells to cover a loss beyond its external assets. Otherwise lower prices
+            # could make it sell less.
+            assets = assets - np.maximum(standing.taken - external, 0)
+        marketable = self.marketable(external, standing.outcomes["prices"])
+        return np.where(standing.failed, 1, self.fractions(standing.totals, assets, marketable))
+
     @cached_property
     def held(self) -> Array:
         """All that each bank holds."""
@@ -258,13 +330,9 @@ class Markets(Channel):
         """The value of each bank's holdings."""
         return np.asarray(self.scale(external) * (prices @ self.holdings.T))
 
-    def marked(self, external: Array, prices: Array, scale: Array | None = None) -> Array:
-        """External assets at `prices`, by whichever of two sums does not cancel.
-
-        A caller that has their `scale` already may pass it.
-        """
-        loss = (1 - prices) @ self.holdings.T
-        loss = loss * (self.scale(external) if scale is None else scale)
+    def marked(self, external: Array, prices: Array) -> Array:
+        """External assets at `prices`, by whichever of two sums does not cancel."""
+        loss = self.taken(external, {"prices": prices})
         marked = external - loss
         if (cancels := loss > marked).any():
             left = np.maximum(external - self.held, 0) + self.marketable(external, prices)

@@ -10,24 +10,28 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..._base.arrays import first_true
+from ..._base.arrays import first_true, quotient
 from ..._base.banks import Banks
 from ..._base.checks import LARGEST, one_number
 from ..._base.errors import InputError
 from ..._base.exact import Numbers
-from ..._base.fields import Flag, ShareOf
+from ..._base.fields import Flag
+from ..._base.shares import ShareOf
 from ..._base.spelling import argument
 from ..._base.types import Array, PerBank
-from ..._kernels.core.equations import funding_loss
+from ..._kernels.core.equations import FLOATS, ROUNDOFF, funding_loss
+from ..._kernels.work_list.state import COST, ROUNDING, SURPLUS, WITHDRAWN, Feedback
 from ..._present.tables import ShownAsTable, record_table
 from ..._present.text import percent_range
-from .base import Channel, Files, Host, Outcomes
+from .base import Edges, FeedbackChannel, Files, Harmed, Host, Outcomes, Passed, Standing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL_DISCOUNT = 0.5
 _HIGHEST = {"withdrawn": 1, "discount": 1, "surplus": LARGEST}
+_ROUNDINGS = 8  # that the terms of a loss pass through, from the user's decimals on
+_OWED = "owed to failed banks"
 _NO_PRICE = "must be below 1, since assets that sell for nothing raise no cash"
 
 
@@ -94,7 +98,7 @@ class Funding(ShownAsTable):
 
 
 @dataclass(frozen=True)
-class FundingLosses(Channel):
+class FundingLosses(FeedbackChannel):
     """Checked `Funding`, in bank order."""
 
     withdrawn: Numbers
@@ -103,7 +107,6 @@ class FundingLosses(Channel):
 
     keyword = "funding"
     name = "funding losses"
-    removed_by = False
     loss_column = "funding_loss"
     loss_row = "lost funding"
     flags: ClassVar[Mapping[str, Flag]] = {
@@ -168,6 +171,51 @@ class FundingLosses(Channel):
 
     def external_after(self, external: Array, outcomes: Outcomes) -> Array:
         return np.asarray(np.maximum(external - outcomes[self.loss_column], 0 * external))
+
+    def sources_of(self, harm: Harmed, host: Host) -> Passed:
+        """A loss is put down to the failed lenders in proportion to what they had lent."""
+        rate = quotient(harm.lost, host.owed_to(harm.failed))
+        return Passed(*host.claims.weighted(rate, harm.failed, harm.named))
+
+    def edges(self, of_claims: Edges) -> Edges:
+        return Edges(of_claims.targets, of_claims.sources)
+
+    def range_of_unknowns(self, external: Array) -> tuple[Array, Array]:
+        """Each bank has an unknown, which is 1 if it is solvent and 0 if it has failed."""
+        return np.zeros(external.shape), np.ones(external.shape)
+
+    def outcomes_at(self, unknowns: Array, host: Host, exact: bool) -> dict[str, Array]:
+        owed = host.owed_to(unknowns < 0.5, exact)
+        return {self.loss_column: self.losses(owed), _OWED: owed}
+
+    def taken(self, external: Array, outcomes: Outcomes) -> Array:
+        return outcomes[self.loss_column]
+
+    def rounding(self, external: Array, outcomes: Outcomes) -> Array:
+        withdrawn, surplus, _ = self.terms()
+        owed = outcomes[_OWED]
+        may_sell = (owed > 0) & (withdrawn * owed >= surplus * (1 - FLOATS.tie))
+        return np.asarray(may_sell * _ROUNDINGS * ROUNDOFF * (external + owed * self._magnified))
+
+    def next_unknowns(self, standing: Standing) -> Array:
+        return np.asarray(1.0 - standing.failed)
+
+    def exposed_to(self, chosen: Array) -> Array:
+        return chosen
+
+    def added_to(self, feedback: Feedback) -> Feedback:
+        terms = feedback.terms.copy()
+        terms[[WITHDRAWN, SURPLUS, COST]], terms[ROUNDING] = self.terms(), self._magnified
+        return feedback._replace(terms=terms, withdraws=True)
+
+    @property
+    def _magnified(self) -> Array:
+        """For each unit owed, the amount to which the rounding of the loss is relative.
+
+        The cost is ``discount / (1 - discount)``, so a discount near 1 magnifies its rounding.
+        """
+        withdrawn, _, cost = self.terms()
+        return np.asarray(withdrawn * cost * (1 + cost))
 
     def terms(self, exact: bool = False) -> tuple[Array, Array, Array]:
         """The last three arguments of `equations.funding_loss`."""

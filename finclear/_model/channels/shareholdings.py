@@ -19,7 +19,7 @@ from ..._base.spelling import argument
 from ..._base.types import Array
 from ..._kernels.core.equity import raise_equity
 from ..._kernels.jit.compiling import compiled_if_worthwhile
-from .base import Channel, Files, Host, Passed
+from .base import Channel, Edges, Files, Harmed, Host, Passed
 
 _ROLES = {"issuer": ("issuing bank",), "holder": ("owner", "shareholder"), "share": ("stake",)}
 _ALL = Fraction(1) - Fraction(1, 10**12)  # floats that add up to this much were meant to make 1
@@ -56,7 +56,6 @@ class Shareholdings(Channel):
 
     keyword = "shareholdings"
     name = "shareholdings"
-    removed_by = ()
     loss_column = "share_loss"
     loss_row = "shares in banks"
     pays_equity = True
@@ -68,7 +67,7 @@ class Shareholdings(Channel):
     def read(cls, options: Mapping[str, Any], files: Files) -> Any:
         source: Any = options.get(cls.keyword)
         is_frame = is_pandas(source, "DataFrame")
-        if is_frame and set(source.columns) >= _ROLES.keys():
+        if is_frame and set(source.columns) == _ROLES.keys():  # its numbers may be rationals
             return list(source[list(_ROLES)].itertuples(index=False, name=None))
         if _is_matrix(source) or not (is_frame or isinstance(source, str | os.PathLike)):
             return source
@@ -103,8 +102,12 @@ class Shareholdings(Channel):
         np.add.at(dividends.T, self.holders, (self.shares.get(exact) * equity[..., self.issuers]).T)
         return dividends
 
-    def passed_on_by(self, equity_lost: Array) -> Passed:
-        return Passed(self.holders, self.issuers, self.shares.floats * equity_lost[self.issuers])
+    def sources_of(self, harm: Harmed, host: Host) -> Passed:
+        lost = self.shares.floats * harm.equity_lost[self.issuers]
+        return Passed(self.holders, self.issuers, lost)
+
+    def edges(self, of_claims: Edges) -> Edges:
+        return Edges(self.issuers, self.holders)
 
     def passed_on(self) -> Any:
         """The sparse matrix that turns equity into the value of the shares that each bank holds."""

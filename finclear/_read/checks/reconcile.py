@@ -1,27 +1,27 @@
-"""Checking balance sheets against their claims, and against themselves."""
+"""Checking claims against the balance sheets."""
 
 import numpy as np
 
-from ..._base.banks import Banks
 from ..._base.checks import listing
-from ..._base.errors import InputError
-from ..._base.exact import Numbers, computed
-from ..._base.spelling import advice
+from ..._base.questions import ask
+from ..._base.spelling import Setting, flags
 from ..._base.types import Array
 from ..._present.text import in_full, percent
-from ..._reconstruct.fitting import BALANCED
-from ..reading import Reading, leave_out
-from ..records import INTERBANK, Sheets
+from ..reading import Reading, to_ignore
+from ..records import INTERBANK, ReadClaims, Sheets
+from .sums import last_digit
 
-POLICIES = ("scale-assets", "scale-liabilities", "rest-of-world")
-REST_OF_WORLD = "Rest of world"
-_THIN = 0.002  # no banking system has so little capital, as a share of its assets
-# Claims count as turned over if their `_misfit` is not close as they stand, and is both a fit and
-# so many times smaller when they are transposed.
+# A direction fits if its `_misfit` is below `_FIT`, and that of the other direction is both above
+# `_CLOSE_FIT` and so many times larger.
 _CLOSE_FIT, _FIT, _BETTER = 0.02, 0.1, 4
 # Totals are taken to be in another unit if they differ by the first factor and are otherwise in
 # proportion to the claims, or by the second factor in any case.
 _OTHER_UNIT, _OTHER_UNIT_ANYWAY = 1.5, 100
+_GAP = 0.01  # the relative difference between two sources that is put down to their dates
+# Claims that are all at most 1 are taken for shares if the typical lender's add up to less than
+# the first part of its size; or to less than the second, if they also add up to 1.
+_TINY, _SMALL = 1e-3, 0.05
+_AS_THEY_STAND: Setting = ("claims-unit", "1")
 
 
 def _misfit(reported: Array, summed: Array) -> float:
@@ -31,196 +31,150 @@ def _misfit(reported: Array, summed: Array) -> float:
     return float(np.abs(reported / reported.sum() - summed / summed.sum()).sum())
 
 
-def _unit_fault(ratios: list[float], fits: bool, unit: float | None) -> str | None:
-    """Say so if the `ratios` of reported totals to sums of claims show another unit."""
+def _sums(claims: ReadClaims, count: int) -> dict[str, Array]:
+    return {role: numbers.floats for role, numbers in claims.sums(count).items()}
+
+
+def _misfits(sheets: Sheets, claims: ReadClaims, stays: Array) -> Array:
+    """The misfit of each reported total, for the claims as they stand and, in row 1, reversed."""
+    roles = [role for role in INTERBANK if role in sheets.numbers]
+    both = (_sums(each, stays.size) for each in (claims, claims.reversed()))
+    return np.array([[_misfit(sheets.columns[r][stays], s[r][stays]) for r in roles] for s in both])
+
+
+def fitting_directions(sheets: Sheets, claims: ReadClaims, stays: Array) -> tuple[bool, bool]:
+    """Whether the totals of the banks that stay speak for the claims as they stand, and reversed.
+
+    Each total is tested alone, since the claims often cover only one of them.
+    """
+    misfits = _misfits(sheets, claims, stays)
+    fits = (misfits < np.minimum(_FIT, misfits[::-1] / _BETTER)) & (misfits[::-1] > _CLOSE_FIT)
+    return bool(fits[0].any()), bool(fits[1].any())
+
+
+def _without_totals(sheets: Sheets, roles: list[str]) -> tuple[str, list[Setting]]:
+    """How to read the balance sheets without some interbank totals."""
+    settings = to_ignore(*(sheets.titles[role] for role in roles if role in sheets.titles))
+    return f"give {flags(*settings)}" if settings else f"leave out {' and '.join(roles)}", settings
+
+
+def _other_unit(sheets: Sheets, claims: ReadClaims, roles: list[str], unit: float | None) -> bool:
+    """Ask for the unit of the claims if the reported totals show that it is another."""
+    sums = _sums(claims, len(sheets.banks))
+    ratios = [sheets.columns[role].sum() / sums[role].sum() for role in roles if sums[role].any()]
     ratio = min(ratios, key=lambda ratio: abs(np.log(ratio or 1e-300)), default=1)
+    fits = max(_misfit(sheets.columns[role], sums[role]) for role in roles) < _FIT
     apart = _OTHER_UNIT if fits else _OTHER_UNIT_ANYWAY
-    if unit == 1 or ratio <= 0 or 1 / apart < ratio < apart:
-        return None
-    factor = float(f"{ratio * (unit or 1):.2g}")
-    return (
-        f"they are off by a factor of {float(f'{ratio:.2g}'):g}. If one unit of the "
-        f"claims is {factor:g} in the balance sheets, give --claims-unit {factor:g}; "
-        f"if they are right as they stand, {advice('--claims-unit 1', 'claims_unit=')}"
+    if ratio <= 0 or 1 / apart < ratio < apart:
+        return False
+    factor = f"{float(f'{ratio * (unit or 1):.2g}'):g}"
+    ask(
+        "The claims do not add up to the banks' interbank totals: they are off by a factor of "
+        f"{float(f'{ratio:.2g}'):g}. If one unit of the claims is {factor} in the balance sheets, "
+        f"give {flags(('claims-unit', factor))}; if they are right as they stand, "
+        + flags(_AS_THEY_STAND)
     )
+    return True
 
 
-def _warn_of_gaps(sheets: Sheets, role: str, summed: Array, reading: Reading) -> None:
-    reported = sheets.columns[role]
-    gap = np.abs(reported - summed)
+def _check_gaps(
+    sheets: Sheets, role: str, claims: ReadClaims, may_exceed: bool, reading: Reading
+) -> None:
+    """Claims may fall short of a total, since banks lend to others too, but not exceed it."""
+    reported, summed = sheets.columns[role], _sums(claims, len(sheets.banks))[role]
     # The second term spares small banks, whose totals are rounded.
-    off = gap > 0.01 * np.maximum(reported, summed) + 1e-4 * reported.mean()
+    allowed = _GAP * np.maximum(reported, summed) + _GAP**2 * reported.mean()
+    ends = claims.creditors if role == INTERBANK[0] else claims.debtors
+    digit = last_digit(claims.amounts[:, None])[0] * claims.scale
+    rounding = np.minimum(np.bincount(ends, minlength=summed.size) * digit / 2, _FIT * summed)
+    above, off = summed - reported > allowed + rounding, abs(summed - reported) > allowed
     if not off.any():
         return
-    worst = int(np.argmax(gap * off))
+    worst = int(np.argmax(abs(summed - reported) * (above if above.any() else off)))
+    example = (
+        f"most for {sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
+        f"{in_full(reported[worst])} reported"
+    )
+    if above.any() and not may_exceed:
+        remedy, settings = _without_totals(sheets, [role])
+        banks = listing(sheets.banks.named(np.flatnonzero(above)))
+        ask(
+            f"The claims exceed the {role} of {banks}, {example}. If the claims are right, "
+            + remedy,
+            *settings,
+        )
+        return
     share = summed.sum() / reported.sum() if reported.any() else 1
     cover = f" They cover only {percent(share, 3)} of the reported total." if share < 0.9 else ""
     reading.warn(
-        f"The claims differ from {role} by over 1% for {off.sum():,} banks, most for "
-        f"{sheets.banks.labels[worst]!r}: {in_full(summed[worst])} against "
-        f"{in_full(reported[worst])} reported.{cover} The claims were used."
+        f"The claims differ from {role} by over 1% for {off.sum():,} banks, {example}.{cover} "
+        "The difference counts as external, so each bank keeps its capital."
     )
 
 
-def compare_sums(
-    sheets: Sheets, sums: dict[str, Array], rows: str | None, unit: float | None, reading: Reading
-) -> None:
-    """Refuse claims that are turned over or in another unit, and warn of other mismatches.
+def _are_shares(sheets: Sheets, claims: ReadClaims) -> bool:
+    """Whether the claims are far too small for the banks, and fit shares or percentages."""
+    sums, largest = _sums(claims, len(sheets.banks)), claims.amounts.max(initial=0)
+    lenders = (sums[INTERBANK[0]] > 0) & (sheets.sizes > 0)
+    if largest > 100 or not lenders.any():
+        return False
+    typical = np.median(sums[INTERBANK[0]][lenders] / sheets.sizes[lenders])
+    whole = 1 if largest <= 1 else 100
+    wholes = [np.array(claims.amounts.sum()), *(s[s > 0] for s in sums.values())]
+    is_split = ((claims.amounts > 0) & (claims.amounts < whole)).any()
+    adds_up = is_split and any(np.allclose(s, whole, rtol=_GAP) for s in wholes)
+    if whole == 100:
+        return bool(adds_up and typical < _TINY)
+    return bool(typical < (_SMALL if adds_up else _TINY))
 
-    `sums` has the claims' own totals, and `rows` says how a matrix was read; it is None for a list.
+
+def check_claims(
+    sheets: Sheets, claims: ReadClaims, rows: str | None, unit: float | None, reading: Reading
+) -> bool:
+    """Refuse claims that contradict the balance sheets. Return whether their sizes can be trusted.
+
+    `rows` says how a matrix was read, and is None for a list. `unit` is the option `claims_unit`.
     """
-    roles = [role for role in INTERBANK if role in sheets.columns]
+    roles = [role for role in INTERBANK if role in sheets.numbers]
+    if unit is None and reading.unit.conflicts(claims.unit):
+        ask(
+            f"The balance sheets are in {reading.unit} and the claims in {claims.unit}; give one "
+            "unit of the claims, in the other, with "
+            + flags(("claims-unit", claims.unit.factor_to(reading.unit)))
+        )
+        return False
     if not roles:
-        return
-    turned = dict(zip(INTERBANK, list(sums.values())[::-1], strict=True))
-    straight = np.array([_misfit(sheets.columns[role], sums[role]) for role in roles])
-    crossed = np.array([_misfit(sheets.columns[role], turned[role]) for role in roles])
-    # Each side is tested alone, since the claims often cover only one of the reported totals.
-    is_turned = (straight > _CLOSE_FIT) & (crossed < np.minimum(_FIT, straight / _BETTER))
-    is_right = straight < np.minimum(_FIT, crossed / _BETTER)
-    faults, best = [], sums
-    if is_turned.any() and not is_right.any():
-        other = "creditors" if rows == "debtors" else "debtors"
-        fix = (
-            f"give {advice(f'--rows {other}', 'rows=')}"
-            if rows
-            else "swap the debtor and creditor columns"
+        if unit is None and not any(claims.unit) and _are_shares(sheets, claims):
+            ask(
+                f"The claims seem to be shares, and not money: they add up to "
+                f"{claims.amounts.sum():.4g}, beside balance sheets of {sheets.sizes.sum():,.0f}. "
+                f"If they are shares of one total, give that with {flags(('claims-unit', 'TOTAL'))}"
+                f"; if they are money, {flags(_AS_THEY_STAND)}",
+                _AS_THEY_STAND,
+            )
+        return True
+    remedy, _ = _without_totals(sheets, roles)
+    if not claims.amounts.any() and any(sheets.columns[role].any() for role in roles) and unit != 1:
+        ask(
+            "There are no claims, though the balance sheets have interbank totals. To estimate the "
+            f"claims, leave their file out; if no bank owes another, {flags(_AS_THEY_STAND)}",
+            _AS_THEY_STAND,
         )
-        if crossed.max() < _FIT or crossed[is_turned].min() < _CLOSE_FIT:
-            faults, best = [f"they fit when transposed, so {fix}"], turned
-        else:
-            reading.warn(f"The claims fit one of the totals better when transposed; if so, {fix}.")
-    ratios = [sheets.columns[role].sum() / best[role].sum() for role in roles if best[role].any()]
-    if fault := _unit_fault(ratios, min(straight.max(), crossed.max()) < _FIT, unit):
-        faults.append(fault)
-    if faults:
-        raise InputError(
-            "the claims do not add up to the banks' interbank totals: " + "; and ".join(faults)
+        return False
+    is_turned = fitting_directions(sheets, claims, np.ones(len(sheets.banks), bool)) == (
+        False,
+        True,
+    )
+    if is_turned:
+        other = ("rows", "creditors" if rows == "debtors" else "debtors")
+        fix = f"give {flags(other)}" if rows else "swap the debtor and creditor with --column"
+        ask(
+            "The claims do not add up to the banks' interbank totals: they fit when transposed, "
+            f"so {fix}. If the totals are wrong, {remedy}"
         )
+        claims = claims.reversed()
+    if (unit != 1 and _other_unit(sheets, claims, roles, unit)) or is_turned:
+        return False
     for role in roles:
-        _warn_of_gaps(sheets, role, sums[role], reading)
-
-
-def balanced(sheets: Sheets, policy: str | None, reading: Reading) -> dict[str, Numbers]:
-    """Interbank totals to estimate claims from, with one more bank if that is the `policy`."""
-    sides = {role: sheets.numbers[role] for role in INTERBANK}
-    assets, debts = (float(column.floats.sum()) for column in sides.values())
-    if policy is None or abs(assets - debts) <= BALANCED * debts:
-        return sides
-    start = f"Interbank assets add up to {in_full(assets)} and liabilities to {in_full(debts)}"
-    if policy == "rest-of-world":
-        reading.note(
-            f"{start}. A bank {REST_OF_WORLD!r}, which never fails, makes up the difference."
-        )
-        extra = (max(debts - assets, 0), max(assets - debts, 0))
-        return {
-            role: Numbers(np.append(sides[role].floats, x))
-            for role, x in zip(INTERBANK, extra, strict=True)
-        }
-    role, old, new = (
-        (INTERBANK[0], assets, debts) if "assets" in policy else (INTERBANK[1], debts, assets)
-    )
-    if old == 0:
-        raise InputError(f"{role} are all zero and cannot be scaled; use rest-of-world")
-    reading.note(
-        f"{start}. All {role} were scaled by {new / old:.6g}; totals and capital are kept."
-    )
-    return {**sides, role: Numbers(sides[role].floats * (new / old))}
-
-
-def _less(total: Array, inside: Array) -> Array:
-    """`total` less `inside`, and never negative. In floats, what rounding leaves counts as zero."""
-    left = total - inside
-    return np.where(left > (0 if left.dtype.hasobject else 1e-14 * total), left, 0)
-
-
-def _overdrawn(banks: Banks, side: str, total: Array, inside: Array) -> list[str]:
-    """Words on each bank whose interbank amounts exceed its total."""
-    left = total - inside
-    short = np.flatnonzero(left < -BALANCED * np.maximum(total, inside))
-    faults = [
-        f"bank {banks.labels[k]!r} has total {side} of {in_full(total[k])} but interbank {side} of "
-        f"{in_full(inside[k])}, so its external {side} would be {in_full(left[k])}"
-        for k in short[:12]
-    ]
-    return faults + [f"and so for {short.size - 12:,} more banks"] * (short.size > 12)
-
-
-def _check_identity(sheets: Sheets, reading: Reading) -> tuple[str, ...]:
-    """Hold the totals against each other, and return the form to use."""
-    banks, columns, form = sheets.banks, sheets.columns, sheets.form
-    if not {"total_assets", "total_liabilities"} <= columns.keys():
-        return form
-    assets = columns["total_assets"]
-    debts = columns["total_liabilities"]
-    capital = columns.get("capital")
-    by_debts = "total_liabilities" in form
-    if by_debts and assets.any() and (np.abs(assets - debts) <= 1e-6 * assets).all():
-        why = "Total liabilities equal total assets for every bank, so they may include equity"
-        if capital is not None and capital.any() and "total_liabilities" not in reading.named:
-            reading.warn(f"{why}. Capital was used in their place.")
-            return "total_assets", "capital"
-        reading.warn(
-            f"{why}. As read, every bank has zero capital, and any loss makes it fail. Name the "
-            f"column of equity with {advice('--column capital=HEADER', 'columns=')}."
-        )
-    elif capital is not None and (off := np.abs(assets - debts - capital) > 1e-3 * assets).any():
-        chosen = bool(set(form) & reading.named.keys() - {"total_assets"})
-        one = chosen and not {"capital", "total_liabilities"} <= reading.named.keys()
-        (reading.note if one else reading.warn)(
-            f"Total assets are not total liabilities plus capital for "
-            f"{listing(banks.named(np.flatnonzero(off)))}. "
-            + ("The liabilities were used." if by_debts else "Capital was used.")
-        )
-    return form
-
-
-def _check_capital(sheets: Sheets, reading: Reading) -> None:
-    """Capital that is tiny beside the assets, and alike for banks of any size, is a ratio."""
-    capital, assets = (sheets.columns.get(role) for role in ("capital", "total_assets"))
-    if capital is None or assets is None or "capital" not in sheets.form or not capital.all():
-        return
-    if (np.abs(capital) < _THIN * assets).all() and np.abs(capital).max() <= 100:
-        reading.warn(
-            f"Capital is under {percent(_THIN)} of total assets for every bank. If it is a ratio, "
-            "or in another unit, the results are wrong: it was read as an amount."
-        )
-
-
-def external_amounts(
-    sheets: Sheets, inside: dict[str, Numbers], estimated: bool, reading: Reading
-) -> tuple[Numbers, Numbers]:
-    """External assets and liabilities, given the interbank amounts `inside` the network."""
-    banks, form = sheets.banks, _check_identity(sheets, reading)
-    _check_capital(sheets._replace(form=form), reading)
-    held, owed = (inside[role].take(slice(len(banks))) for role in INTERBANK)
-    given = {role: sheets.numbers[role] for role in form}
-    nothing = Numbers(np.zeros(len(banks)))
-    if form in ((), ("capital",)):  # the smallest balance sheets that have this capital
-        funds = computed(np.add, given.get("capital", nothing), owed)
-        return computed(_less, funds, held), computed(_less, held, funds)
-    if form == ("external_assets",):
-        given["external_liabilities"] = nothing
-        reading.note("No column gives outside debt or capital, so outside debt is zero.")
-    totals, outside = {}, {}
-    sides = {"assets": held, "liabilities": owed}
-    for (side, interbank), role in zip(sides.items(), INTERBANK, strict=True):
-        reported = sheets.numbers[role] if estimated else interbank
-        if f"external_{side}" in given:
-            totals[side] = computed(np.add, given[f"external_{side}"], reported)
-            if np.array_equal(reported.floats, interbank.floats):  # no policy has scaled them
-                outside[side] = given[f"external_{side}"]
-        elif f"total_{side}" in given:
-            totals[side] = given[f"total_{side}"]
-    if "capital" in given and "assets" in totals:
-        totals["liabilities"] = computed(np.subtract, totals["assets"], given["capital"])
-    elif "capital" in given:
-        totals["assets"] = computed(np.add, totals["liabilities"], given["capital"])
-    faults = []
-    for side in sorted(sides.keys() - outside.keys()):
-        outside[side] = computed(_less, totals[side], sides[side])
-        faults += _overdrawn(banks, side, totals[side].floats, sides[side].floats)
-    if faults:
-        doubt = "" if estimated else "Check the claims' unit and direction. "
-        raise InputError(f"{'; '.join(faults)}. {doubt}To leave a bank out, give {leave_out()}")
-    return outside["assets"], outside["liabilities"]
+        _check_gaps(sheets, role, claims, unit == 1, reading)
+    return True

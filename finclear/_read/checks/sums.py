@@ -1,8 +1,7 @@
 """Rows that sum or average other rows.
 
-A bank can equal the sum of two others by chance, above all in round figures. So a row is certain to
-be no bank only if its name and its figures agree, or if it is the sum of three or more adjacent
-rows.
+A bank can equal the sum of others by chance, above all in round figures. So a row is certain to be
+no bank only if its name and its figures agree. If only one of them says so, the user is asked.
 """
 
 import math
@@ -15,8 +14,8 @@ import numpy as np
 from ..._base.errors import InputError
 from ..._base.types import Array
 from ..formats.grid import Grid, cell_at
-from ..formats.values import header_key
 from ..reading import Reading, leave_out
+from ..words import header_key
 
 _TOTAL = re.compile(
     r"(grand|sub|column|row)?(total|totals|totale|totaal|sum|summe|suma|somme|gesamt|insgesamt)"
@@ -26,10 +25,12 @@ _SUMMARY = re.compile(
     r"\b((sub|grand)?-?totale?s?|sum|summe|all|gesamt|insgesamt|aggregate|average|avg|mean|median)\b",
     re.IGNORECASE,
 )
+# Banks have such words in their names too, so these count only beside figures that add up.
+_COLLECTIVE = re.compile(r"\b(group|system|sector|banks|consolidated|sample|others?)\b", re.I)
 _PUBLISHED = 1e-3  # the rounding of a published sum, whatever its digits
 _SEARCHED = 400  # rows, up to which a sum is sought in all runs of rows and not only beside it
 _FEW = 28  # rows, among which a run that happens to add up to its neighbour is rare
-_UNLIKELY = 1e-4  # matches to be expected by chance in a whole table
+_UNLIKELY = 1e-2  # matches to be expected by chance in a whole table
 _NEAR = 0.05  # a row this close to the sum of all others may be a total that covers further banks
 _LEVELS = 4  # of subtotals within each other
 
@@ -70,7 +71,7 @@ def not_the_sum(grid: Grid, row: int, name: Any) -> InputError:
     """The error for a row that is called a total and is none."""
     return InputError(
         f"{grid.at(row)}: {name!r} is not the sum of the other rows. Correct it, or leave it out "
-        f"with {leave_out()}"
+        f"with {leave_out(name)}"
     )
 
 
@@ -78,10 +79,11 @@ class Summary(NamedTuple):
     """Why a row may be no bank."""
 
     words: str
-    is_certain: bool
+    is_certain: bool  # its name and its figures agree
+    has_only_the_name: bool = False
 
 
-def _last_digit(values: Array) -> Array:
+def last_digit(values: Array) -> Array:
     """For each column, the place of the last digit that it shows."""
     steps = 10.0 ** np.arange(0, -10, -1)[:, None, None]
     scaled = np.nan_to_num(values[:1000]).clip(-1e15, 1e15) / steps
@@ -89,11 +91,11 @@ def _last_digit(values: Array) -> Array:
     return np.where(whole.any(axis=0), steps.ravel()[whole.argmax(axis=0)], 0.0)
 
 
-class _Search:
+class _SumSearch:
     """Looks for the rows that a row sums up, among the `plain` ones, which are no sums."""
 
     def __init__(self, values: Array) -> None:
-        self._digit = _last_digit(values) / 2**30
+        self._digit = last_digit(values) / 2**30
         self._values = values / 2**30  # so that no sum overflows
         self.filled = np.nan_to_num(self._values)
         self.plain = np.ones(len(values), bool)
@@ -138,8 +140,8 @@ class _Search:
         run = next(self.runs(np.array([row])), None)
         return run and f"is the sum of {run[1].size:,} other rows"
 
-    def judge(self, row: int, parts: Array, is_adjacent: bool) -> Summary | None:
-        """Whether a row that equals the sum of `parts` is one, or does so by chance."""
+    def judge(self, row: int, parts: Array, is_adjacent: bool, name: Any) -> Summary | None:
+        """Whether a row that equals the sum of `parts` may be one, or does so by chance."""
         total, count = self.filled[row], self.plain.size
         off = np.abs(self.filled[parts].sum(axis=0) - total)
         chances = dict[tuple[float, ...], float]()  # columns that are in proportion count once
@@ -149,11 +151,11 @@ class _Search:
         chance = (
             4 * count * parts.size * (1 if is_adjacent else count) * math.prod(chances.values())
         )
-        is_plausible = is_adjacent and count <= _FEW
-        is_sure = chance < _UNLIKELY or (is_plausible and len(chances) > 1)
-        if not (is_sure or is_plausible or (is_adjacent and chance < 1)):
-            return None
-        return Summary(f"is the sum of {parts.size:,} other rows", is_sure and parts.size > 2)
+        # Banks that are multiples of one balance sheet, as in a model, often add up by chance.
+        is_telling = len(chances) > 1 or _COLLECTIVE.search(str(name))
+        if chance < _UNLIKELY or (is_adjacent and count <= _FEW and is_telling):
+            return Summary(f"is the sum of {parts.size:,} other rows", False)
+        return None
 
     def like_all_others(self) -> dict[int, Summary]:
         """The rows that are near the sum of all others, or that match their average closely."""
@@ -176,7 +178,7 @@ def find_summaries(
     names: Sequence[Any], values: Array, groups: Sequence[Array]
 ) -> dict[int, Summary]:
     """The rows that may be no banks. `groups` are codes by which rows might have been summed."""
-    search, found = _Search(values), dict[int, Summary]()
+    search, found = _SumSearch(values), dict[int, Summary]()
     named = [
         k
         for k, name in enumerate(names)
@@ -188,14 +190,15 @@ def find_summaries(
             search.plain[row] = False
             is_empty = is_total(names[row]) and not search.filled[row].any()
             words = "is a total without figures" if is_empty else search.named(row, groups)
-            found[row] = Summary(words or "has the name of a total or an average", bool(words))
+            by_name = "has the name of a total or an average"
+            found[row] = Summary(words or by_name, bool(words), not words)
             search.plain[row] = not words
     for _ in range(_LEVELS):
         rows = np.flatnonzero(search.plain & search.filled.any(axis=1))
-        judged = [(run[0], search.judge(*run)) for run in search.runs(rows)]
-        fresh = sorted((s.is_certain, row, s) for row, s in judged if s)  # the certain ones win
+        judged = [(run[0], search.judge(*run, names[run[0]])) for run in search.runs(rows)]
+        fresh = {row: summary for row, summary in judged if summary}
         if not fresh:
             break
-        found |= {row: summary for _, row, summary in fresh}
-        search.plain[[row for _, row, _ in fresh]] = False
-    return found | search.like_all_others()
+        found |= fresh
+        search.plain[list(fresh)] = False
+    return search.like_all_others() | found

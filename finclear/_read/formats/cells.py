@@ -74,9 +74,9 @@ def _binary_reader(data: bytes, sheet: str | None) -> tuple[str, Callable[..., l
     return ("GraphML", frames.from_graphml) if b"<graphml" in data[:4096] else None
 
 
-def _from_file(path: Path, sheet: str | None, reading: Reading) -> list[Grid]:
-    name, data = path.name, _contents(path)
-    reading.digests[os.fspath(path)] = hashlib.sha256(data).hexdigest()
+def _from_file(path: Path, what: str, reading: Reading) -> list[Grid]:
+    name, data, sheet = path.name, _contents(path), reading.sheets.get(what)
+    reading.digests[os.path.abspath(path)] = hashlib.sha256(data).hexdigest()
     _refuse_foreign(name, data)
     kind, read = _binary_reader(data, sheet) or ("", None)
     if read is None:
@@ -90,26 +90,22 @@ def _from_file(path: Path, sheet: str | None, reading: Reading) -> list[Grid]:
             raise InputError(
                 f"{name} is damaged, locked, past a limit on size, or not {kind}: {error}"
             ) from None
-    if sheet is not None and "workbook" not in kind:
-        keyed = [grid for grid in grids if grid.name.endswith(f", key {sheet!r}")]
-        if not keyed:
-            reading.warn(f"{name} has no sheets, so the sheet {sheet!r} was not used.")
-        grids = keyed or grids
-    return grids
+    keyed = [grid for grid in grids if grid.name.endswith(f", key {sheet!r}")]
+    if keyed or "workbook" in kind:
+        reading.use("sheet", what)
+    return keyed or grids
 
 
 def read_grids(source: Any, what: str, reading: Reading) -> list[Grid]:
     """The tables in `source`, the argument `what`: one, or one for each sheet."""
-    sheet = reading.sheets.get(what)
     if isinstance(source, str | os.PathLike):
-        grids = _from_file(Path(source), sheet, reading)
+        grids = _from_file(Path(source), what, reading)
     elif is_pandas(source, "DataFrame"):
         grids = [frames.from_frame(f"the {what} table", source, True, what != "claims")]
-        if sheet is not None:
-            reading.warn(f"A DataFrame has no sheets, so the sheet {sheet!r} was not used.")
     else:
         raise InputError(f"{what} must be a file name or a DataFrame; got {type(source).__name__}")
     filled = [grid for grid in grids if grid.rows]
     if not filled:
-        raise InputError(f"{grids[0].name if grids else source} is empty")
+        raise InputError(f"{grids[0].name} is empty. {grids[0].remark}".removesuffix(". "))
+    reading.use("missing")
     return filled

@@ -24,7 +24,7 @@ def decode(name: str, data: bytes, reading: Reading) -> str:
     """The text of a file. The option `encoding` is for the files that are not Unicode."""
     import chardet
 
-    reading.read_text = True
+    reading.use("encoding")
     era = chardet.EncodingEra.MODERN_WEB
     read = _SAMPLE if data.isascii() else len(data)  # the first accent may come late
     guess = chardet.detect(data, encoding_era=era, max_bytes=read)["encoding"]

@@ -9,12 +9,18 @@ import numpy as np
 
 from ..._base.checks import as_array
 from ..._base.errors import InputError
+from ..._base.fields import BANK_FIELDS
 from .grid import Grid, check_cells
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SLICE = 10_000  # rows turned into Python objects at a time
+_NODE_DEFAULTS = {
+    **{name: field.default for name, field in BANK_FIELDS.items()},
+    "minimum_capital": 0,
+    "rest_of_world": False,
+}
 _EDGES = "Each edge of {} was taken to go from the debtor to the creditor."
 
 
@@ -124,13 +130,21 @@ def from_graphml(name: str, data: bytes) -> list[Grid]:
     if not graph.is_directed():
         raise InputError(f"{name} is an undirected graph, so it does not say who owes whom")
     defaults = [graph.graph.get(f"{part}_default", {}) for part in ("node", "edge")]
+    # A node may lack the attributes that have a default, as for `Network.from_networkx`.
+    used = {name for _, fields in graph.nodes(data=True) for name in fields}
+    defaults[0] = {name: _NODE_DEFAULTS[name] for name in used & _NODE_DEFAULTS.keys()} | defaults[
+        0
+    ]
     nodes = [{**defaults[0], **fields, "bank": node} for node, fields in graph.nodes(data=True)]
     listed = [
         {"debtor": a, "creditor": b, **defaults[1], **c} for a, b, c in graph.edges(data=True)
     ]
-    edges = pd.DataFrame(listed).drop(columns=["id", "claim"], errors="ignore")
+    listed.sort(key=lambda edge: edge.get("claim", np.inf))
+    edges = pd.DataFrame(listed).drop(columns=["id", "claim"], errors="ignore").fillna({"rank": 0})
     claims = from_frame(
         name, edges if "amount" in edges else edges.rename(columns={"weight": "amount"})
     )
     claims.remark = _EDGES.format(name)
-    return [from_frame(name, pd.DataFrame(nodes)), claims]
+    banks = from_frame(name, pd.DataFrame(nodes))
+    banks.is_graph = True
+    return [banks, claims]

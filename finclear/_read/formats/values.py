@@ -18,11 +18,13 @@ import numpy as np
 
 from ..._base.checks import listing
 from ..._base.errors import InputError
-from ..._base.spelling import advice
+from ..._base.questions import ask
+from ..._base.spelling import advice, flags
 from ..._base.types import Array, Label
 from ..reading import Reading
+from ..units import CURRENCY
+from ..words import SIGNS
 from .grid import BadCell, Grid, Percent
-from .units import CURRENCY, currency_code
 
 _MISSING = frozenset(
     ["na", "n/a", "n.a.", "n.a", "nan", "null", "none", "#n/a", *"-–—.…", "..", "..."]
@@ -62,12 +64,18 @@ def currency_of(cell: Any) -> str | None:
     """The currency written with a number."""
     text = unicodedata.normalize("NFKC", cell).strip("()+-−") if isinstance(cell, str) else ""
     match = _CURRENCY.search(text)
-    return currency_code(match[2] or match[3]) if match else None
+    written = match and (match[2] or match[3])
+    return SIGNS.get(written, written) if written else None
 
 
 def is_missing(cell: Any) -> bool:
     """Whether `cell` is empty or says that its value is not known."""
     return cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING)
+
+
+def is_nil(cell: Any, grid: Grid) -> bool:
+    """Whether `cell` is empty or a dash, which is how a matrix or an optional column writes 0."""
+    return not grid.is_plain if cell is None else cell in ("-", "–", "—")
 
 
 def is_percent(cell: Any) -> bool:
@@ -108,12 +116,8 @@ class NumberReader:
         found = {} if decimal else _evidence(used)
         self.mark = decimal or self._find_mark(grid, found)
         self.proved = self.mark if decimal or found else None  # unless no cell had a mark
-        if set(found) == {"?"} and self.mark in found["?"] and not (grid.separator or grid.native):
-            reading.warn(
-                f"{grid.name}: in the text {found['?']!r} the mark was read as a decimal mark; "
-                f"say which that is with {advice('--decimal', 'decimal=')}."
-            )
-        self.currencies: dict[str, str] = {}  # each with a cell that has it
+        self.has_currencies = False  # some cell that was read has a currency beside its number
+        reading.use("decimal")
 
     @staticmethod
     def _find_mark(grid: Grid, found: dict[str, str]) -> str:
@@ -125,17 +129,20 @@ class NumberReader:
         if set(found) != {"?"}:
             return "," if "," in found else "."
         unclear = found["?"]
-        if "," not in unclear and grid.separator in (",", ""):
+        if "," not in unclear and grid.separator == ",":
             return "."
         grid.load()
         others = set(_evidence(cell for row in grid.rows for cell in row[1:])) - {"?"}
-        if len(others) != 1:
-            raise InputError(
-                f"{grid.name}: in {unclear!r} the mark could be for decimals or for thousands; "
-                "say which is the decimal mark with "
-                f"{advice('--decimal . or --decimal ,', 'decimal=')}"
-            )
-        return others.pop()
+        if len(others) == 1:
+            return others.pop()
+        was_a_point = "," not in unclear and not grid.separator
+        ask(
+            f"{grid.name}: in {unclear!r} the mark could be for decimals or for thousands; say "
+            f"which is the decimal mark with {flags(('decimal', '.'))} or "
+            f"{flags(('decimal', ','))}",
+            *[("decimal", ".")] * was_a_point,
+        )
+        return "."
 
     def read(self, cell: Any) -> float | None:
         """The finite amount in `cell`, or None if it holds something else."""
@@ -154,8 +161,8 @@ class NumberReader:
             text = cell
             if not (style.fullmatch(text) or style.fullmatch(text := _bare(cell))):
                 return None
-            if text != cell and (currency := currency_of(cell)):
-                self.currencies.setdefault(currency, cell)
+            if text != cell and currency_of(cell):
+                self.has_currencies = True
             for mark in (" ", "'", "’", "," if self.mark == "." else "."):
                 text = text.replace(mark, "")
             value = float(text.replace(",", "."))
@@ -189,11 +196,6 @@ class NumberReader:
         other = is_number(cell) and isinstance(cell, str) and ("," in cell or "." in cell)
         hint = f" with {self.mark!r} as the decimal mark" if other else ""
         return f"is not a finite number{hint}: {str(cell)[:60]!r}"
-
-
-def header_key(cell: Any) -> str:
-    """A header without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(cell or "")).casefold())
 
 
 def label_of(cell: Any, native: bool) -> Label:
@@ -257,6 +259,9 @@ class LabelIndex:
             if self._seen[cell] < 0 and re.fullmatch(r"\d+(\.\d+)?", key, re.ASCII):
                 self._seen[cell] = self._numbered.get(Decimal(key), -1)
         return self._seen[cell]
+
+    def __contains__(self, cell: Any) -> bool:
+        return cell is not None and self.place(cell) >= 0
 
     def unknown(self, name: str, cells: Iterable[Any]) -> str:
         """Words on those of `cells` in the file `name` that are no bank; none if all are."""

@@ -1,43 +1,56 @@
 """Reading claims from a list."""
 
 import itertools
-import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import first_true
 from ..._base.banks import Banks
-from ..._base.checks import listing
 from ..._base.errors import InputError
-from ..._base.spelling import advice
+from ..._base.spelling import flags
 from ..._base.types import Array
+from ..checks.dates import Keys, check_same_date, of_one_date
+from ..checks.money import OneUnit, factor_for, stated_unit
 from ..checks.sums import without_total
-from ..formats.grid import HEAD_ROWS, Grid, cell_at
-from ..formats.values import LabelIndex, NumberReader, header_key, is_missing
+from ..checks.unread import OF_CLAIMS, refuse_lookalikes, refuse_rivals, unread_columns
+from ..formats.grid import HEAD_ROWS, Coded, Grid, cell_at, coded
+from ..formats.values import LabelIndex, NumberReader, is_missing, label_of
 from ..reading import Faults, Reading, WrongNames, leave_out
 from ..records import ReadClaims
-from .headers import Match, note_roles, warn_of_rivals, warn_of_unused
-from .table import DATES, Coded, body, coded, how_to_select, selected, stated_units, table_unit
+from ..units import Unit
+from .claim_terms import COLLATERAL_ROLES, Collateral, rank_of
+from .headers import Match, note_roles
+from .table import body, read_caption, selected
 
 ROLES = {
     "debtor": ("borrower", "debtors"),
     "creditor": ("lender", "creditors"),
     "amount": ("amounts", "exposure"),
     "rank": ("ranks",),
-    "secured": ("collateral",),
+    **COLLATERAL_ROLES,
 }
-_LIKE_RANK = ("seniority", "priority", "tier", "ranking", "senior", "subordinated", "junior")
-_OF_ONE_CLAIM = re.compile("|unnamed0|.*(id|type|instrument|maturity|number|remarks?|comments?)")
 
 
 def negative_remedy() -> str:
     """What can be done about negative claims."""
     return (
-        "Leave negative claims out with --negative drop, or read them as owed the other way with "
-        + advice("--negative reverse", "negative=")
+        f"Leave negative claims out with {flags(('negative', 'drop'))}, or read them as owed the "
+        f"other way with {flags(('negative', 'reverse'))}"
     )
+
+
+def own_claim_remedy() -> str:
+    """What can be done about a claim of a bank on itself."""
+    return (
+        "If these are sectors or groups, leave such claims out and keep the totals with "
+        + flags(("drop-own-claims", True))
+    )
+
+
+def zero_remedy() -> str:
+    """What can be done about a missing claim."""
+    return f"If these are zero, give {flags(('missing', 'zero'))}"
 
 
 def without_negatives(claims: ReadClaims, name: str, reading: Reading) -> ReadClaims:
@@ -45,9 +58,9 @@ def without_negatives(claims: ReadClaims, name: str, reading: Reading) -> ReadCl
     negative = claims.amounts < 0
     if not negative.any():
         return claims
-    done = "left out" if reading.negative == "drop" else "read as owed the other way"
+    done = "read as owed the other way" if reading.negative == "reverse" else "left out"
     reading.note(f"{negative.sum():,} negative claims of {name} were {done}.")
-    if reading.negative == "drop":
+    if reading.negative != "reverse":
         return claims.take(~negative)
     return claims._replace(
         debtors=np.where(negative, claims.creditors, claims.debtors),
@@ -57,21 +70,40 @@ def without_negatives(claims: ReadClaims, name: str, reading: Reading) -> ReadCl
     )
 
 
+class _Rows(NamedTuple):
+    """The body of a list."""
+
+    claims: ReadClaims
+    columns: dict[int, Coded]  # all but the amounts, unless some of those name a currency
+    reader: NumberReader
+
+    def take(self, stays: Array) -> "_Rows":
+        columns = {k: column.take(stays) for k, column in self.columns.items()}
+        return _Rows(self.claims.take(stays), columns, self.reader)
+
+
 class ListReader:
-    """Reads one list, given the column of each role."""
+    """Reads one list, given the columns that fit each role."""
 
     def __init__(
         self, grid: Grid, header: int, found: dict[str, list[Match]], banks: Banks, reading: Reading
     ) -> None:
         self._grid = grid
         self._header = header
-        self._found = {role: matches for role, matches in found.items() if role != "secured"}
-        self._collateral = [match.column for match in found.get("secured", ())]
         self._reading = reading
-        self._roles = {role: matches[0].column for role, matches in self._found.items()}
         self._banks = banks
         self._index = LabelIndex(banks.labels)
         self._titles = grid.rows[header]
+        self._fitting = {role: [m.column for m in matches] for role, matches in found.items()}
+        self._used = set(itertools.chain(*self._fitting.values()))
+        # Both roles of collateral say the same, so their columns are rivals unless one is named.
+        kinds = [role for role in COLLATERAL_ROLES if role in found]
+        kinds = [role for role in kinds if role in reading.named] or kinds
+        self._is_share = kinds[:1] == ["secured_share"]
+        either = {role: self._fitting.pop(role, []) for role in COLLATERAL_ROLES}
+        if kinds:
+            self._fitting["secured"] = list(dict.fromkeys(k for r in kinds for k in either[r]))
+        self._roles = {role: columns[0] for role, columns in self._fitting.items()}
 
     def _claims(
         self, columns: Mapping[int, Coded], amounts: Array, reader: NumberReader
@@ -81,24 +113,25 @@ class ListReader:
         for role in ("debtor", "creditor"):
             codes, values = columns[self._roles[role]]
             ends.append(self._index.places(values)[codes])
-        rank = columns.get(self._roles.get("rank", -1))
-        ranks = None if rank is None else reader.column(rank.values)[rank.codes]
+        ranks = None
+        if "rank" in self._roles:
+            codes, values = columns[self._roles["rank"]]
+            factor = factor_for(self._titles[self._roles["rank"]], self._reading) or 1
+            ranks = factor * np.array([rank_of(value, reader) for value in values], float)[codes]
         return ReadClaims(ends[0], ends[1], amounts, ranks)
 
     def _wrong(self, claims: ReadClaims) -> Array:
         wrong = (claims.debtors < 0) | (claims.creditors < 0) | ~np.isfinite(claims.amounts)
-        wrong |= (claims.debtors == claims.creditors) & (claims.amounts != 0)
+        if not self._reading.drop_own_claims:
+            wrong |= (claims.debtors == claims.creditors) & (claims.amounts != 0)
         wrong |= (claims.amounts < 0) & (self._reading.negative is None)
         return np.asarray(wrong if claims.ranks is None else wrong | np.isnan(claims.ranks))
 
-    def _at_once(self) -> tuple[ReadClaims, dict[int, Coded], NumberReader] | None:
+    def _at_once(self) -> _Rows | None:
         """The quick way, for a long list in which nothing is amiss."""
         grid, amount = self._grid, self._roles["amount"]
-        if (
-            len(grid.rows) != HEAD_ROWS
-            or grid.whole is None
-            or any(self._found[r][1:] for r in self._found)
-        ):
+        has_rivals = any(columns[1:] for columns in self._fitting.values())
+        if len(grid.rows) != HEAD_ROWS or grid.whole is None or has_rivals:
             return None
         head = grid.column(amount, range(self._header + 1, HEAD_ROWS))
         reader = NumberReader(grid, head, self._reading)
@@ -116,148 +149,98 @@ class ListReader:
         claims = self._claims(
             columns, frame.iloc[:, amount].to_numpy(float, na_value=np.nan), reader
         )
-        return None if self._wrong(claims).any() else (claims, columns, reader)
+        read_caption(grid, self._header)
+        return None if self._wrong(claims).any() else _Rows(claims, columns, reader)
 
-    def _row_by_row(self) -> tuple[ReadClaims, dict[int, Coded], NumberReader]:
+    def _row_by_row(self) -> _Rows:
         grid = self._grid
         reading = self._reading
         amount = self._roles["amount"]
         ends = [self._roles["debtor"], self._roles["creditor"]]
-        rows = body(grid, self._header, ends[:1], reading)
+        rows = body(grid, self._header, ends[:1], reading, self._index)
         cells = grid.column(amount, rows)
         reader = NumberReader(grid, cells, reading)
         amounts = reader.column(cells)
         stays = without_total(grid, rows, ends, amounts[:, None], reading)
         rows = list(itertools.compress(rows, stays))
         amounts = amounts[stays]
-        columns = {k: coded(grid.column(k, rows)) for k in range(len(self._titles)) if k != amount}
+        columns = {
+            k: coded(grid.column(k, rows))
+            for k in range(len(self._titles))
+            if k != amount or reader.has_currencies
+        }
         if reading.missing:
             gaps = np.array([is_missing(cell) for cell in grid.column(amount, rows)], bool)
             amounts[gaps] = 0
             if gaps.any():
                 reading.warn(f"{gaps.sum():,} missing amounts of {grid.name} were taken as zero.")
         claims = self._claims(columns, amounts, reader)
+        refuse_rivals(grid, self._header, rows, self._fitting)
         self._refuse([rows[k] for k in np.flatnonzero(self._wrong(claims))], reader)
-        warn_of_rivals(grid, self._header, rows, self._found, reading)
-        return claims, columns, reader
+        return _Rows(claims._replace(amounts=np.nan_to_num(amounts)), columns, reader)
 
     def _refuse(self, rows: list[int], reader: NumberReader) -> None:
-        """Raise all that is wrong with `rows`."""
-        grid, faults, names = self._grid, Faults(), []
+        """Refuse all that is wrong with `rows`."""
+        grid, reading, faults, names = self._grid, self._reading, Faults(), []
         for at in rows:
             cells = {role: cell_at(grid.rows[at], column) for role, column in self._roles.items()}
-            debtor = cells["debtor"]
-            creditor = cells["creditor"]
-            value = reader.read(cells["amount"])
+            debtor, creditor, amount = cells["debtor"], cells["creditor"], cells["amount"]
+            value = reader.read(amount)
             names += [name for name in (debtor, creditor) if name is not None]
             what = f"{grid.at(at)}: the amount that {debtor!r} owes {creditor!r}"
             if debtor is None or creditor is None:
                 faults.add(f"{grid.at(at)} has no {'debtor' if debtor is None else 'creditor'}")
-            elif value is None and not (self._reading.missing and is_missing(cells["amount"])):
-                gap = f"Write 0 if it is zero, or give {advice('--missing zero', 'missing=')}"
-                faults.add(
-                    f"{what} {reader.fault(cells['amount'])}", gap * is_missing(cells["amount"])
-                )
-            elif value and value < 0 and self._reading.negative is None:
-                faults.add(f"{what} {reader.fault(cells['amount'])}", negative_remedy())
-            elif value and self._index.place(debtor) == self._index.place(creditor) >= 0:
-                faults.add(f"{grid.at(at)}: bank {debtor!r} owes itself")
-            elif "rank" in cells and reader.read(cells["rank"]) is None:
+                continue
+            if value is None and not (reading.missing and is_missing(amount)):
+                faults.add(f"{what} {reader.fault(amount)}", zero_remedy() * is_missing(amount))
+            elif value and value < 0 and reading.negative is None:
+                faults.add(f"{what} {reader.fault(amount)}", negative_remedy())
+            is_own = self._index.place(debtor) == self._index.place(creditor) >= 0
+            if value and is_own and not reading.drop_own_claims:
+                faults.add(f"{grid.at(at)}: bank {debtor!r} owes itself", own_claim_remedy())
+            if "rank" in cells and rank_of(cells["rank"], reader) is None:
                 faults.add(f"{grid.at(at)}: the rank {reader.fault(cells['rank'])}")
         if unknown := self._index.unknown(grid.name, names):
-            faults.add(unknown, f"Leave such banks out with {leave_out()}")
+            strange = dict.fromkeys(label_of(n, False) for n in names if n not in self._index)
+            faults.add(unknown, f"Leave such banks out with {leave_out(*strange)}")
         faults.check(WrongNames if unknown else InputError)
 
-    def _collateral_in(
-        self, column: int, cells: Coded, claims: ReadClaims, proved: Any
-    ) -> Array | None:
-        """The amounts in a column that may hold collateral, unless it holds something else."""
-        codes, values = cells
-        reader = NumberReader(self._grid, values, self._reading, proved)
-        numbers, blank = reader.column(values), np.array([is_missing(v) for v in values], bool)
-        what = f"column {self._titles[column]!r} of {self._grid.name}"
-        written = numbers[~blank]
-        says_whether = written.any() and np.isin(written, (0, 1)).all() and claims.amounts.max() > 1
-        if (
-            "secured" not in self._reading.named
-            and written.size
-            and (says_whether or np.isnan(written).all())
-        ):
-            self._reading.warn(
-                f"The {what} was not used: it does not seem to hold the secured amount of each "
-                f"claim. If it does, give {advice('--column secured=HEADER', 'columns=')}."
-            )
-            return None
-        amounts = np.where(blank, 0, numbers)[codes]
-        if (at := first_true(~(amounts >= 0))) is not None:
-            claim = self._banks.between(claims.debtors[at], claims.creditors[at])
-            raise InputError(
-                f"in the {what}, the collateral{claim} {reader.fault(values[codes[at]])}"
-            )
-        return amounts
+    def _further(self, found: _Rows) -> dict[int, Coded]:
+        unread = unread_columns(self._titles, self._used, self._reading)
+        return {k: found.columns[k] for k in unread if k in found.columns}
 
-    def _with_collateral(
-        self, claims: ReadClaims, columns: Mapping[int, Coded], reader: NumberReader
-    ) -> ReadClaims:
-        """`claims` with the first column that holds their collateral. A blank cell means none."""
-        for column in self._collateral:
-            title = self._titles[column]
-            if claims.secured is not None:
-                self._reading.warn(
-                    f"The column {title!r} of {self._grid.name} was not used: another holds "
-                    "the collateral."
-                )
-                continue
-            secured = self._collateral_in(column, columns[column], claims, reader.proved)
-            if secured is not None:
-                claims, self._roles["secured"] = claims._replace(secured=secured), column
-                self._reading.note(
-                    f"The column {title!r} of {self._grid.name} is the secured part of each claim."
-                )
-        return claims
+    def _in_money(self, found: _Rows, unit: Unit) -> ReadClaims:
+        """The claims with their collateral, all in one unit."""
+        grid, reading, amount = self._grid, self._reading, self._roles["amount"]
+        grid.unit = stated_unit(grid, self._titles[amount], amount).or_else(grid.unit)
+        money = OneUnit(grid, self._titles, self._further(found), unit, reading)
+        written = found.columns.get(amount)
+        cells = written and [written.values[code] for code in written.codes]
+        amounts = money.converted(amount, found.claims.amounts, cells)
+        claims = found.claims._replace(amounts=amounts)
+        if (k := self._roles.get("secured")) is not None:
+            column = Collateral(grid, self._titles[k], k, found.columns[k], self._is_share)
+            secured = column.amounts(claims, self._banks, money, found.reader.proved, reading)
+            claims = claims._replace(secured=secured)
+        return claims._replace(unit=money.unit)
 
-    def _check_splits(self, claims: ReadClaims, others: Mapping[int, Coded]) -> None:
-        """A further column may tell apart rows that must not be added up."""
-        varied = {k: column for k, column in others.items() if len(set(column.values) - {None}) > 1}
-        if not varied:
-            return
-        pair = claims.debtors * (claims.creditors.max() + 1) + claims.creditors
-        order = np.argsort(pair, kind="stable")
-        again = np.diff(pair[order]) == 0
-        splitting = [
-            (not DATES.fullmatch(header_key(self._titles[k])), len(values), k)
-            for k, (codes, values) in varied.items()
-            if (again & (np.diff(codes[order]) != 0)).any()
-            and header_key(self._titles[k]) not in _LIKE_RANK
-        ]
-        if splitting:  # a date is the likeliest cause, and then the column with the fewest values
-            column = min(splitting)[-1]
-            title, values = self._titles[column], varied[column].values
-            is_harmless = _OF_ONE_CLAIM.fullmatch(header_key(title))
-            (self._reading.note if is_harmless else self._reading.warn)(
-                f"The column {title!r} of {self._grid.name} has {listing(values, most=3)} for the "
-                "same two banks, and all those claims were added up. If they are alternatives, "
-                f"{how_to_select(title, values)}."
-            )
+    def titles_of(self, *roles: str) -> list[Any]:
+        """The headers of the columns that have these `roles`."""
+        return [self._titles[self._roles[role]] for role in roles if role in self._roles]
 
-    def read(self) -> ReadClaims:
-        """The claims."""
+    def read(self, unit: Unit, is_dated: bool) -> ReadClaims:
+        """The claims, in the `unit` as far as that is stated. They may share the sheets' date."""
         grid, reading = self._grid, self._reading
-        note_roles(grid, self._header, self._roles, reading)
-        claims, columns, reader = self._at_once() or self._row_by_row()
-        claims = self._with_collateral(claims, columns, reader)
-        others = {k: column for k, column in columns.items() if k not in self._roles.values()}
-        values = {self._titles[k]: column.values for k, column in others.items()}
-        money = [self._roles[role] for role in ("amount", "secured") if role in self._roles]
-        unit = table_unit(grid.name, stated_units(grid, self._header, money), reader, values)
-        self._check_splits(claims, others)
-        remedy = (
-            "to rank claims by a column of numbers, give "
-            f"{advice('--column rank=HEADER', 'columns=')}"
-        )
-        if "rank" not in self._roles:
-            warn_of_unused(grid, self._header, self._roles.values(), {remedy: _LIKE_RANK}, reading)
-        own = claims.debtors == claims.creditors  # of zero, as when a matrix is written as a list
-        return without_negatives(
-            claims.take(~own) if own.any() else claims, grid.name, reading
-        )._replace(unit=unit)
+        shown = {role: k for role, k in self._roles.items() if role != "secured"}
+        note_roles(grid, self._header, shown, reading)
+        found = self._at_once() or self._row_by_row()
+        pairs = Keys(found.claims.debtors * len(self._banks) + found.claims.creditors)
+        stays = of_one_date(grid, self._titles, self._further(found), pairs, reading)
+        found = found if stays.all() else found.take(stays)
+        further = self._further(found)
+        if is_dated:
+            check_same_date(grid, self._titles, further, reading)
+        unread = {k: self._titles[k] for k in further}
+        settled = {*reading.settled, *self._roles}
+        refuse_lookalikes(grid.name, unread, lambda k: further[k].values, OF_CLAIMS, settled)
+        return without_negatives(self._in_money(found, unit), grid.name, reading)

@@ -9,34 +9,29 @@ import numpy as np
 
 from ..._base.arrays import first_true
 from ..._base.banks import Banks
-from ..._base.checks import listing
 from ..._base.errors import InputError
 from ..._base.types import Array
+from ..checks.money import OneUnit
 from ..checks.sums import is_total, without_total
 from ..formats.grid import HEAD_ROWS, Grid, cell_at
-from ..formats.units import tokens_of
 from ..formats.values import (
     LabelIndex,
     NumberReader,
-    header_key,
     is_missing,
+    is_nil,
     is_number,
     label_key,
     label_of,
 )
 from ..reading import Faults, Reading, WrongNames
-from ..records import ReadClaims
-from .claim_lists import negative_remedy, without_negatives
-from .headers import HEADER_ROWS, columns_called
+from ..records import Matrix, ReadClaims
+from ..units import Unit, unit_in_sentence
+from ..words import columns_called
+from .claim_lists import negative_remedy, own_claim_remedy, without_negatives, zero_remedy
+from .headers import HEADER_ROWS
 from .sheets import BankTable
-from .table import body, stated_units, table_unit
+from .table import body
 
-_SIDES = {
-    "debtor": "debtors",
-    "borrower": "debtors",
-    "creditor": "creditors",
-    "lender": "creditors",
-}
 _COUNTED = re.compile(r"(?:v|x|var|col|column)?(\d+)")  # the headers that R and pandas make up
 
 
@@ -93,7 +88,7 @@ def _named(grid: Grid, header: int, index: LabelIndex, reading: Reading) -> Layo
             if is_total(title):
                 reading.note(f"The column {title!r} of {grid.name} holds totals and was left out.")
                 continue
-            if any(columns_called([title], name) for name in reading.where):
+            if reading.ignored([title]) or any(columns_called([title], n) for n in reading.where):
                 continue
             cells = grid.column(k, below)
             if (title is None and k < label and _counts(cells)) or not any(map(is_number, cells)):
@@ -136,23 +131,6 @@ def find_matrix(grid: Grid, banks: Banks) -> int | Layout | None:
     return None
 
 
-def orientation(name: str, corner: Any, rows: str | None, reading: Reading) -> tuple[str, str]:
-    """What the rows are, and why that is only a guess."""
-    sides = [_SIDES[word] for word in re.findall("|".join(_SIDES), header_key(corner))]
-    phrase = len(set(sides)) == 1 and len(tokens_of(corner)) > 1
-    stated = sides[0] if sides and not phrase else None
-    if phrase and re.search(r"\b(bank|name|id|rows?|country|code)\b", " ".join(tokens_of(corner))):
-        stated = sides[0] if len(tokens_of(corner)) <= 3 else None
-    if rows and stated and rows != stated:
-        reading.warn(
-            f"The rows of {name} were read as {rows}, as asked, but its corner says {corner!r}."
-        )
-    if rows or (len(set(sides)) == 2 and len(tokens_of(corner)) <= 2):
-        return rows or sides[0], ""
-    doubt = f"Its corner cell, {corner!r}, does not settle that. " if sides else " "
-    return stated or "debtors", doubt
-
-
 def _amounts(
     grid: Grid, lines: list[int], layout: Layout, reading: Reading
 ) -> tuple[Array, NumberReader]:
@@ -174,40 +152,51 @@ class _Entries(NamedTuple):
 def _check_entries(
     grid: Grid, entries: _Entries, banks: Banks, reader: NumberReader, reading: Reading
 ) -> None:
-    """Refuse cells that are no claims, and warn of empty ones."""
+    """Refuse cells that are no claims. Empty ones and dashes are zero."""
     lines, columns, down, across, values = entries
-    faults = Faults()
-    blanks = []
+    faults, blanks, gaps = Faults(), 0, 0
     for y, x in np.argwhere(np.isnan(values) | ((values < 0) & (reading.negative is None))):
         cell = cell_at(grid.rows[lines[y]], columns[x])
         row, column = banks.named((down[y], across[x]))
+        what = f"{grid.at(lines[y])}: the entry of {row!r} under {column!r} {reader.fault(cell)}"
         if not is_missing(cell):
-            what = f"{grid.at(lines[y])}: the entry of {row!r} under {column!r}"
-            remedy = negative_remedy() if values[y, x] < 0 else ""
-            faults.add(f"{what} {reader.fault(cell)}", remedy)
-        elif down[y] != across[x]:
-            blanks.append(f"{row}/{column}")
+            faults.add(what, negative_remedy() if values[y, x] < 0 else "")
+        elif down[y] == across[x]:
+            continue
+        elif is_nil(cell, grid):
+            blanks += 1
+        elif reading.missing:
+            gaps += 1
+        else:
+            faults.add(what, zero_remedy())
     for y, x in np.argwhere((down[:, None] == across) & (abs(values) > 0)):
-        bank = banks.labels[down[y]]
-        faults.add(f"{grid.at(lines[y])}: bank {bank!r} owes itself {values[y, x]:g}")
-    faults.check()
+        if not reading.drop_own_claims:
+            owes = f"bank {banks.labels[down[y]]!r} owes itself {values[y, x]:g}"
+            faults.add(f"{grid.at(lines[y])}: {owes}", own_claim_remedy())
+    faults.check(former=[("missing", "zero")])
     if blanks:
-        reading.warn(
-            f"{len(blanks):,} empty or missing cells of {grid.name} were taken as zero "
-            f"(row/column): {', '.join(blanks[:6])}{', ...' if len(blanks) > 6 else '.'}"
-        )
+        reading.note(f"{blanks:,} empty cells of {grid.name} were taken as zero.")
+    if gaps:
+        reading.warn(f"{gaps:,} missing amounts of {grid.name} were taken as zero.")
 
 
-def read_matrix(
-    grid: Grid, found: int | Layout, banks: Banks, rows: str | None, reading: Reading
-) -> ReadClaims:
-    """The claims of the matrix that `find_matrix` has `found`."""
+def _in_one_unit(grid: Grid, layout: Layout, entries: _Entries, money: OneUnit) -> Array:
+    """The values of a matrix whose title, row of units or cells state a unit."""
+    converted = [
+        money.converted(k, entries.values[:, x], grid.column(k, entries.lines))
+        for x, k in enumerate(layout.columns)
+    ]
+    return np.column_stack(converted)
+
+
+def read_matrix(grid: Grid, found: int | Layout, banks: Banks, reading: Reading) -> ReadClaims:
+    """The entries of the matrix that `find_matrix` has `found`, with its rows as the debtors."""
     grid.load()
     index = LabelIndex(banks.labels)
     layout = found if isinstance(found, Layout) else _named(grid, found, index, reading)
     header, label, columns, across = layout
     lines = list(range(header + 1, len(grid.rows)))
-    lines = lines if label is None else body(grid, header, [label], reading)
+    lines = lines if label is None else body(grid, header, [label], reading, index)
     if not lines or not columns:
         raise InputError(f"{grid.name} has a header but no rows")
     values, reader = _amounts(grid, lines, layout, reading)
@@ -225,26 +214,19 @@ def read_matrix(
         if None in (names := grid.column(label, lines)):
             raise InputError(f"{grid.at(lines[names.index(None)])} has no bank name")
         down = _places(grid.name, "row", names, index)
-    _check_entries(grid, _Entries(lines, columns, down, across, values), banks, reader, reading)
-    for side, places in (("row", down), ("column", across)):
-        if absent := banks.named(np.setdiff1d(np.arange(len(banks)), places)):
-            reading.warn(f"{grid.name} has no {side} for {listing(absent)}: taken as zero.")
+    entries = _Entries(lines, columns, down, across, values)
+    _check_entries(grid, entries, banks, reader, reading)
     corner = None if label is None else cell_at(grid.rows[header], label)
-    rows, guess = orientation(grid.name, corner, rows, reading)
-    unit = table_unit(
-        grid.name, stated_units(grid, header, columns) if grid.units else {}, reader, {}
-    )
+    grid.unit = grid.unit.or_else(unit_in_sentence(corner))
+    # The headers are banks, so they state no unit.
+    money = OneUnit(grid, [None] * (max(columns) + 1), {}, Unit(), reading)
+    if any(grid.unit) or grid.units or reader.has_currencies:
+        values = _in_one_unit(grid, layout, entries, money)
+    absent = (np.setdiff1d(np.arange(len(banks)), places).tolist() for places in (down, across))
     y, x = np.nonzero(np.nan_to_num(values))
-    entries = ReadClaims(down[y], across[x], values[y, x], None, rows, guess, unit)
-    return oriented(entries, grid.name, reading)
-
-
-def oriented(entries: ReadClaims, name: str, reading: Reading) -> ReadClaims:
-    """The `entries` of a matrix, rows first, as claims by debtor and then by creditor."""
-    if entries.rows == "creditors":
-        entries = entries._replace(debtors=entries.creditors, creditors=entries.debtors)
-    claims = without_negatives(entries, name, reading)
-    return claims.take(np.lexsort((claims.creditors, claims.debtors)))
+    matrix = Matrix(grid.name, corner, *absent)
+    claims = ReadClaims(down[y], across[x], values[y, x], None, matrix, money.unit)
+    return without_negatives(claims, grid.name, reading)
 
 
 def matrix_beside(table: BankTable, banks: Banks, name_column: int | None) -> Layout | None:
@@ -261,4 +243,5 @@ def matrix_beside(table: BankTable, banks: Banks, name_column: int | None) -> La
     places = {k: place for k, place in places.items() if place >= 0}
     if sorted(places.values()) != list(range(len(banks))):
         return None
+    table.used.update(places)
     return Layout(table.header, name_column, list(places), np.array(list(places.values())))

@@ -8,7 +8,15 @@ from .headers import EXACT, NAMED
 
 # The least that a question needs: balance sheets, each bank's capital, or its interbank totals
 Needs: TypeAlias = Literal["sheets", "capital", "totals"]
-RATES = ("alpha", "beta")  # read only when named: a column called beta is seldom this one
+RATES = ("alpha", "beta")
+# The options of a network that a column can give for each bank, with other headers for them
+FIELDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(RATES, ()),
+    "minimum_capital": ("min capital",),
+    "external_rank": (),
+    "rule": ("payment rule",),
+    "rest_of_world": (),  # as `Network.to_networkx` marks that bank
+}
 ALIASES = {
     "bank": ("bank name", "bank id", "banks", "name", "label", "id"),
     "external_assets": ("external asset", "ext assets", "ext asset"),

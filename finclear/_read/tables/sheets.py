@@ -1,8 +1,7 @@
 """Reading a table with a balance sheet a row."""
 
-import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,162 +10,144 @@ from ..._base.banks import Banks
 from ..._base.checks import listing
 from ..._base.errors import InputError
 from ..._base.exact import Numbers
-from ..._base.spelling import advice
+from ..._base.fields import NAMED_RANKS, RULES
+from ..._base.questions import ask
+from ..._base.shares import CAPITAL
+from ..._base.spelling import Setting, flags
 from ..._base.types import Array, Label
 from ..._present.text import in_full
-from ..checks.sums import Summary, find_summaries, is_total, not_the_sum
+from ..checks.dates import check_same_date, is_date_column
+from ..checks.money import factor_for, stated_unit
+from ..checks.sums import Summary, find_summaries, is_total
+from ..checks.unread import OF_BANKS, ask_which_column, refuse_rivals
 from ..formats.grid import BadCell, Grid, cell_at
-from ..formats.units import Unit
-from ..formats.values import (
-    header_key,
-    is_missing,
-    is_number,
-    label_key,
-    label_of,
-)
-from ..reading import Faults, Reading, WrongNames, leave_out
+from ..formats.values import is_missing, is_number, label_key, label_of
+from ..reading import Faults, Reading, WrongNames, leave_out, to_ignore
 from ..records import EXTERNAL, INTERBANK, Sheets
-from .forms import ALIASES, RATES, Needs, choose_form
-from .headers import (
-    EXACT,
-    HEADER_ROWS,
-    Match,
-    NoTable,
-    best_header,
-    header_unit,
-    likely_header,
-    match_roles,
-    name_columns,
-    one_sheet,
-    warn_of_rivals,
-    warn_of_unused,
-)
+from ..words import header_key
+from .forms import ALIASES, FIELDS, RATES, Needs, choose_form
+from .headers import EXACT, Match
 from .rows import BankRows, are_left_out, gap_remedy
-from .table import DATES, coded, how_to_select
+from .sheet_headers import find_sheets, like_role, naming
 
 _MOST_GROUPS = 50  # values of a column by which rows may have been summed
-_ROLE_LIKE = {
-    "it can be set per bank in Python only": ("rule", "paymentrule", "externalrank", "seniority"),
-    "if it is the share kept in default, name it as alpha or beta": ("recovery", "recoveryrate"),
-}
-_LIKE_CAPITAL = re.compile("capital|cet1|tier1|ownfunds")
-_LIKE_DEBT = re.compile(
-    "liabilit|deposit|debt|borrow|owe[sd]|capital|equity|cet1|tier1|networth|passiv"
-)
-
-
-def _no_form(grid: Grid, found: Mapping[str, Any], others: Sequence[Any]) -> NoTable:
-    """The error for a table whose columns give no balance sheet."""
-    down = match_roles(grid.column(0, range(min(len(grid.rows), HEADER_ROWS))), ALIASES, {})
-    if len(down) > max(len(found), 1):
-        return NoTable(
-            f"in {grid.name} the banks run across, and {listing(list(down))} run down. Turn the "
-            "table, so that each bank has a row",
-            len(down),
-        )
-    have = f"Found {listing(list(found))}. " if found else ""
-    ratios = [title for title in others if header_unit(title).ratio]
-    have += f"{listing(ratios)} is a ratio, and an amount is needed. " if ratios else ""
-    return NoTable(
-        f"{grid.name} needs the columns external_assets and external_liabilities, or "
-        f"total_assets and capital (or total_liabilities). {have}Its columns are "
-        f"{listing(likely_header(grid), most=20)}; name them with {name_columns()}",
-        len(found),
-    )
-
-
-def _find_header(
-    grid: Grid, named: Mapping[str, str], needs: Needs
-) -> tuple[int, dict[str, list[Match]], tuple[str, ...]]:
-    roles = {**ALIASES, **{rate: () for rate in RATES if rate in named}}
-    row, found = best_header(grid, roles, named)
-    titles = grid.rows[row]
-    shown = listing(likely_header(grid), most=20)
-    form = choose_form({role: matches[0].fit for role, matches in found.items()})
-    used = {match.column for matches in found.values() for match in matches}
-    others = [title for k, title in enumerate(titles) if k not in used]
-    if form == EXTERNAL[:1] and any(_LIKE_DEBT.search(header_key(title)) for title in others):
-        form = None  # another header seems to hold the debts
-    below = grid.rows[row + 1] if row + 1 < len(grid.rows) else []
-    unread = any(
-        is_number(cell) for k, cell in enumerate(below) if k not in used and cell_at(titles, k)
-    )
-    if form == ("capital",) and unread and "capital" not in named and needs == "sheets":
-        form = None  # another column of numbers may hold the assets
-    if form is None and needs == "totals" and found.keys() >= set(INTERBANK):
-        form = ()
-    if form is None:
-        raise _no_form(grid, found, others)
-    if "bank" not in found and (titles[0] is None or header_key(titles[0]) == "unnamed0"):
-        # An untitled first column may only count the rows. So the first columns of text are
-        # candidates too, and the claims decide.
-        texts = [
-            k for k, cell in enumerate(below) if k and isinstance(cell, str) and not is_number(cell)
-        ]
-        found["bank"] = [Match(EXACT, k, Unit()) for k in (0, *texts[:3]) if k < len(titles)]
-    if "bank" not in found and not grid.native:
-        raise NoTable(
-            f"{grid.name} needs a column called bank; its columns are {shown}. "
-            f"Name one with {advice('--column bank=HEADER', 'columns=')}",
-            len(found),
-        )
-    return row, found, form
+_NO_AMOUNTS = ("", "unnamed0", "index", "no", "nr", "number", "rank", "code")  # as headers
 
 
 class BankTable(BankRows):
     """The balance sheets in the one grid that has them."""
 
-    def __init__(self, grids: list[Grid], needs: Needs, reading: Reading) -> None:
-        grid, (header, found, self._form) = one_sheet(
-            grids, lambda grid: _find_header(grid, reading.named, needs), "sheet", reading
-        )
-        self.name_columns: list[int | None] = [m.column for m in found.pop("bank", [])] or [None]
-        checks = ("capital", "total_liabilities") if "total_assets" in self._form else ()
-        for role in found.keys() - {*self._form, *checks, *INTERBANK, *RATES}:
-            if role in reading.named:
-                reading.warn(f"{role} was not used: the other columns say all that is needed.")
-            del found[role]
-        self.roles = {role: matches[0].column for role, matches in found.items()}
-        super().__init__(grid, header, self.name_columns[0], list(self.roles.values()), reading)
-        for place, (role, column) in enumerate(self.roles.items()):
-            if role in RATES:
-                self.values[:, place] = self.read(column, as_shares=True)[0]
-        self._summaries = self._find_summaries()
-        self._warn_of_other_capital(found)
-        warn_of_rivals(grid, header, self.rows, found, reading)
-        warn_of_unused(grid, header, self.roles.values(), _ROLE_LIKE, reading)
-        for rate in RATES:
-            if rate not in found and rate in map(header_key, self.titles):
-                option = advice(f"--column {rate}={rate}", "columns=")
-                reading.note(f"The column {rate} was not used; to use it, give {option}.")
-        self.unit = self.unit_of([k for r, k in self.roles.items() if r not in RATES], self.reader)
+    labels: Sequence[Label]  # of the rows that `settle` has kept
+    sizes: Array
 
-    def _warn_of_other_capital(self, found: Mapping[str, list[Match]]) -> None:
-        """A column "Equity" may be an exposure class, as it is in supervisory data."""
-        if "capital" in self._form and found["capital"][0].fit > EXACT:
-            fitting = {match.column for match in found["capital"]}
-            others = [
-                title
-                for k, title in enumerate(self.titles)
-                if k not in fitting and not header_unit(title).ratio
-            ]
-            if rivals := [title for title in others if _LIKE_CAPITAL.search(header_key(title))]:
-                self.reading.warn(
-                    f"{self.titles[self.roles['capital']]!r} of {self.grid.name} was used as "
-                    "capital, but "
-                    f"{listing(rivals, 'or')} may be meant; choose with {name_columns()}."
-                )
+    def __init__(self, grids: list[Grid], needs: Needs, reading: Reading) -> None:
+        grid, (header, found, self.form) = find_sheets(grids, needs, reading)
+        self._needs = needs
+        names = [match.column for match in found.pop("bank", [])]
+        self.roles = {role: matches[0].column for role, matches in found.items() if role in ALIASES}
+        self.fields = {role: matches[0].column for role, matches in found.items() if role in FIELDS}
+        super().__init__(grid, header, names[:1], list(self.roles.values()), reading)
+        self.used.update(match.column for matches in found.values() for match in matches)
+        self.name_columns: list[int | None] = [k for k in names if not self._is_date(k)] or [None]
+        self._keep_one_date()
+        self.used.update(k for k in self.name_columns if k is not None)
+        self._bring_to_one_unit()
+        self._check_liabilities(found)
+        self._check_rivals(found)
+        self._summaries = self._find_summaries()
+        for name in FIELDS.keys() & reading.settled - self.fields.keys():
+            if self.has(name):
+                reading.note(f"The column {name} of {grid.name} was not used: an option sets it.")
+
+    def _is_date(self, column: int) -> bool:
+        cells = self.further.get(column)
+        return cells is not None and is_date_column(self.titles[column], cells.values)
+
+    def _keep_one_date(self) -> None:
+        """Where the rows are only numbered, the column of text with the most values names them."""
+        first = self.name_columns[0]
+        is_numbered = first is None or (
+            header_key(self.titles[first]) in _NO_AMOUNTS
+            and all(map(is_number, self.grid.column(first, self.rows)))
+        )
+        texts = [k for k in self.further if not self._is_date(k)] if is_numbered else []
+        first = max(texts, key=lambda k: len(self.further[k].values), default=first)
+        if first is None:
+            self.keep_one_date(self.keys([next(iter(self.roles.values()))])._replace(title=None))
+        else:
+            self.keep_one_date(self.keys([first]), besides=[first])
+        check_same_date(self.grid, self.titles, self.further, self.reading)
+
+    def _bring_to_one_unit(self) -> None:
+        """Columns that state no unit are in that of the title, or of the first that states one."""
+        for column in self.roles.values():
+            stated = stated_unit(self.grid, self.titles[column], column)
+            self.grid.unit = self.grid.unit.or_else(stated)
+        for place, column in enumerate(self.roles.values()):
+            self.values[:, place] = self.in_one_unit(column, self.values[:, place], self.reader)
+        for title in self.titles:  # a later call may read any column, so its factor has a use
+            factor_for(title, self.reading)
+
+    def _values(self, role: str) -> Array:
+        return self.values[:, list(self.roles).index(role)]
+
+    def _check_liabilities(self, found: dict[str, list[Match]]) -> None:
+        """Many balance sheets count equity among the liabilities, so that both sides are equal."""
+        if not {"total_assets", "total_liabilities"} <= self.roles.keys():
+            return
+        assets, title = self._values("total_assets"), self.titles[self.roles["total_liabilities"]]
+        are_equal = (abs(assets - self._values("total_liabilities")) <= 1e-6 * assets) & (
+            assets > 0
+        )
+        if are_equal.mean() <= 0.5 or factor_for(title, self.reading) is not None:
+            return
+        why = f"{title!r} of {self.grid.name} equals total assets, so it seems to include equity"
+        others = {role: found[role][0].fit for role in self.roles if role != "total_liabilities"}
+        if form := choose_form(others):
+            self.reading.note(f"{why}. It was not used.")
+            self.values = np.delete(self.values, list(self.roles).index("total_liabilities"), 1)
+            self.form = form
+            del self.roles["total_liabilities"]
+        elif self._needs != "totals":
+            as_it_is = ("scale", f"{title}=1")
+            ask(
+                f"{why}. Name the column of equity with "
+                f"{flags(*naming(['capital'], list(self.unread().values())))}; or if the banks "
+                f"have no capital, give {flags(as_it_is)}",
+                as_it_is,
+            )
+
+    def _check_rivals(self, found: dict[str, list[Match]]) -> None:
+        needed = (*INTERBANK, *(() if self._needs == "totals" else (*self.form, *self.fields)))
+        fitting = {role: [m.column for m in found[role]] for role in needed if role in found}
+        refuse_rivals(self.grid, self.header, self.rows, fitting)
+        # In supervisory data, a column "Equity" is often a class of exposures.
+        is_checked = self.roles.keys() & {"total_liabilities", "external_liabilities"}
+        if "capital" in fitting and found["capital"][0].fit > EXACT and not is_checked:
+            rivals = like_role("capital", list(self._unread_amounts().values()))
+            if rivals := [title for title in rivals if not header_key(title).endswith("equity")]:
+                titles = [self.titles[self.roles["capital"]], *rivals]
+                ask_which_column(self.grid.name, "capital", titles)
+
+    def _unread_amounts(self) -> dict[int, Any]:
+        """The titles of the unread columns that may hold money."""
+        return {
+            k: title
+            for k, title in self.unread().items()
+            if k not in self.further
+            and header_key(title) not in _NO_AMOUNTS
+            and not header_key(title).endswith("id")
+        }
 
     def _find_summaries(self) -> dict[int, Summary]:
         """The rows of the grid that may be no banks. Those with no name at all are left out."""
         rows = self.rows
-        if self.name_columns[0] is None or self.reading.keep_sums or len(rows) < 2:
+        if self.name_columns[0] is None or len(rows) < 2:
             return {}
         names = self.grid.column(self.name_columns[0], rows)
-        summed = [k for k, role in enumerate(self.roles) if role not in RATES]
-        groups = [coded(cells).codes for cells in list(self.text_columns().values())[:9]]
+        groups = [column.codes for column in list(self.further.values())[:9]]
         groups = [codes for codes in groups if 0 < codes.max() < min(_MOST_GROUPS, len(rows) / 2)]
-        found = find_summaries(names, self.values[:, summed], groups)
+        found = find_summaries(names, self.values, groups)
         # Claims cannot name these rows, so they need not wait for the claims to be read.
         counts = Counter(names) if found else Counter()
         sums = [
@@ -175,27 +156,8 @@ class BankTable(BankRows):
         for k in sums:
             self.reading.note(f"{self.grid.at(rows[k])} {found.pop(k).words} and was left out.")
         self.keep(~np.isin(np.arange(len(rows)), sums))
-        return {rows[k]: summary for k, summary in found.items()}
-
-    def _check_not_stacked(self, column: int, opening: str) -> None:
-        """Refuse a table that has each bank once for each of several dates, or the like."""
-        names = [label_key(cell) for cell in self.grid.column(column, self.rows)]
-        banks = len(set(names))
-        others = [
-            k for k in range(len(self.titles)) if k != column and k not in self.roles.values()
-        ]
-        for k in others if banks < len(names) else ():
-            codes, values = coded(self.grid.column(k, self.rows))
-            is_panel = len(values) * banks == len(names) or DATES.fullmatch(
-                header_key(self.titles[k])
-            )
-            if is_panel and len(set(zip(names, codes.tolist(), strict=True))) == len(names):
-                raise InputError(
-                    f"{opening}In {self.grid.name}, {self.titles[column] or 'the first column'!r} "
-                    f"repeats its banks, and {self.titles[k]!r} tells the "
-                    f"repeats apart with {listing(values, most=4)}; "
-                    f"{how_to_select(self.titles[k], values)}"
-                )
+        self.reading.use("keep_sums")
+        return {} if self.reading.keep_sums else {rows[k]: found[k] for k in found}
 
     def _labels(self, column: int | None, faults: Faults) -> list[Label]:
         """The banks, as `column` names them."""
@@ -212,82 +174,160 @@ class BankTable(BankRows):
                 )
         return labels
 
-    def _check_figures(self, labels: Sequence[Label], excused: Array, faults: Faults) -> Array:
-        """Record what is wrong with the rows that are not `excused`, and return the gaps."""
-        columns, policy = list(self.roles.values()), self.reading.missing
-        signed = np.array([role == "capital" for role in self.roles])
-        wrong = (np.isnan(self.values) | ((self.values < 0) & ~signed)) & ~excused[:, None]
+    def _check_figures(
+        self, labels: Sequence[Label], needed: dict[str, Array], excused: Array, faults: Faults
+    ) -> Array:
+        """Record what is wrong with the rows that are not `excused`, and return those with gaps."""
+        columns, policy = (
+            [(self.roles | self.fields)[role] for role in needed],
+            self.reading.missing,
+        )
+        values, signed = np.column_stack(list(needed.values())), [r == "capital" for r in needed]
+        wrong = (np.isnan(values) | ((values < 0) & ~np.array(signed))) & ~excused[:, None]
         blank = np.zeros(wrong.shape, bool)
         # A missing alpha or beta is never read as zero, which would be the harshest assumption.
-        may_lack = [policy == "drop" or (policy == "zero" and r not in RATES) for r in self.roles]
+        may_lack = [policy == "drop" or (policy == "zero" and r not in RATES) for r in needed]
         for place in np.flatnonzero(wrong.any(axis=1)).tolist():
             row = self.grid.rows[self.rows[place]]
             blank[place] = [is_missing(cell_at(row, column)) for column in columns]
-            if bad := [
-                columns[k] for k in np.flatnonzero(wrong[place] & ~(blank[place] & may_lack))
-            ]:
-                gaps = blank[place].any() and policy is None
-                faults.add(self.fault(place, bad, labels[place]), gap_remedy() if gaps else "")
-        if self._form == ("total_assets", "capital"):
-            assets, capital = (self.values[:, list(self.roles).index(r)] for r in self._form)
+            if (bad := wrong[place] & ~(blank[place] & may_lack)).any():
+                only_gaps = policy is None and (blank[place] | ~bad).all()
+                fault = self.fault(place, [columns[k] for k in np.flatnonzero(bad)], labels[place])
+                faults.add(fault, gap_remedy() * bool(only_gaps))
+        if self.form == ("total_assets", "capital"):
+            assets, capital = (needed[role] for role in self.form)
             too_rich = (capital > assets) & ~excused & ~wrong.any(axis=1)
-            for k in (k for k in np.flatnonzero(too_rich).tolist() if not is_total(labels[k])):
+            for k in np.flatnonzero(too_rich).tolist():
                 faults.add(
                     f"{self.grid.at(self.rows[k])}: the capital of bank {labels[k]!r}, "
                     f"{in_full(capital[k])}, exceeds its assets of {in_full(assets[k])}",
                     f"Correct it, or leave the bank out with {leave_out()}",
                 )
-        return blank
+        return np.asarray(blank.any(axis=1))
 
     def sheets(self, name_column: int | None) -> tuple[Sheets, Array]:
         """The balance sheets with the labels in `name_column`, and which of them have gaps."""
         faults = Faults()
         labels = self._labels(name_column, faults)
-        if faults and name_column is not None:
-            self._check_not_stacked(name_column, "")
         faults_of_names = bool(faults)
+        columns = {role: self._values(role) for role in self.roles}
+        needed = {role: columns[role] for role in (*self.form, *INTERBANK) if role in columns}
+        needed |= {
+            role: self.read_shares(self.fields[role]) for role in RATES if role in self.fields
+        }
         sums = [row for row, summary in self._summaries.items() if summary.is_certain]
         excused = np.isin(self.rows, sums) | are_left_out(labels, self.reading)
-        blank = self._check_figures(labels, excused, faults)
+        incomplete = self._check_figures(labels, needed, excused, faults)
         faults.check(WrongNames if faults_of_names else InputError)
-        columns = np.nan_to_num(self.values).T.copy()
-        numbers = {role: Numbers(values) for role, values in zip(self.roles, columns, strict=True)}
+        columns |= {role: np.nan_to_num(values) for role, values in needed.items()}
+        numbers = {role: Numbers(values.copy()) for role, values in columns.items()}
         banks = Banks(range(len(labels)) if name_column is None else labels)
-        return Sheets(banks, numbers, self._form), np.asarray(blank.any(axis=1))
+        titles = {role: self.titles[column] for role, column in self.roles.items()}
+        return Sheets(banks, numbers, self.form, titles), incomplete
 
-    def check_row_numbers(self) -> None:
-        """Refuse stacked dates where the first column hides the repeats by counting the rows."""
-        first, *others = self.name_columns
-        if first is not None and self.titles[first] is None and others and others[0] is not None:
-            self._check_not_stacked(others[0], "The first column only counts the rows. ")
+    def _are_sums(self, labels: Sequence[Label], stays: Array, has_claims: Array) -> Array:
+        """Which of the rows that stay so far are no banks. The user is asked about any doubt."""
+        are_sums, sure, doubts = np.zeros(stays.size, bool), [], {}
+        places = {row: place for place, row in enumerate(self.rows)} if self._summaries else {}
+        for row, summary in sorted(self._summaries.items()):
+            place = places[row]
+            what = f"{self.grid.at(row)}: {labels[place]!r} {summary.words}"
+            if not stays[place]:
+                continue
+            # A matrix may have a row of totals too, so claims do not make the largest row a bank.
+            may_be_total = is_total(labels[place]) and place == np.nanargmax(self.values[:, 0])
+            if has_claims[place] and not summary.is_certain and not may_be_total:
+                self.reading.note(f"{what}, but it has claims, so it was kept as a bank.")
+            elif summary.is_certain and not has_claims[place]:
+                are_sums[place] = True
+                sure.append(labels[place])
+                self.reading.note(f"{what} and was left out.")
+            else:
+                are_sums[place] = True
+                is_no_sum = is_total(labels[place]) and summary.has_only_the_name
+                what = (
+                    what.replace(summary.words, "is not the sum of the other rows")
+                    if is_no_sum
+                    else what
+                )
+                doubts[labels[place]] = what
+        if doubts:
+            keep: list[Setting] = [("keep-sums", True), *(("without", str(name)) for name in sure)]
+            ask(
+                f"{'; '.join(list(doubts.values())[:8])}. If that is no bank, give "
+                f"{leave_out(*doubts)}; if it is one, {flags(*keep)}",
+                *keep,
+            )
+        return are_sums
 
-    def settle(self, banks: Banks, incomplete: Array, has_claims: Array) -> Array:
+    def settle(self, sheets: Sheets, incomplete: Array, has_claims: Array) -> Array:
         """Say what becomes of doubtful rows, now that the claims are known. Return which stay."""
-        reading, labels = self.reading, banks.labels[: len(self.rows)]
+        reading, banks = self.reading, sheets.banks
+        labels = banks.labels[: len(self.rows)]
         stays = ~are_left_out(labels, reading)
         if not stays.all():
             reading.note(f"Left out, as asked: {listing(banks.named(np.flatnonzero(~stays)))}.")
-        keep = advice("--keep-sums", "keep_sums=True")
-        for row, (words, is_certain) in sorted(self._summaries.items()):
-            place = self.rows.index(row)
-            what = f"{self.grid.at(row)}: {labels[place]!r} {words}"
-            if not stays[place]:
-                continue
-            if has_claims[place]:
-                say = reading.warn if is_certain else reading.note
-                say(f"{what}, but it has claims, so it was kept as a bank.")
-            elif is_certain:
-                stays[place] = False
-                reading.note(f"{what} and was left out. If it is a bank, give {keep}.")
-            elif is_total(labels[place]):
-                raise not_the_sum(self.grid, row, labels[place])
-            else:
-                reading.warn(f"{what}. It was kept as a bank; if it is none, give {leave_out()}.")
+        stays &= ~self._are_sums(labels, stays, has_claims)
         if gaps := banks.named(np.flatnonzero(incomplete & stays)):
-            done = "were left out" if reading.missing == "drop" else "had them read as zero"
+            done = "had them read as zero" if reading.missing == "zero" else "were left out"
             reading.warn(f"{len(gaps):,} banks with missing amounts {done}: {listing(gaps)}.")
-            stays &= ~incomplete | (reading.missing != "drop")
+            stays &= ~incomplete | (reading.missing == "zero")
         if not stays.any():
             raise InputError(f"{self.grid.name} has no complete balance sheet")
         self.keep(stays)
+        kept = np.flatnonzero(stays)
+        self.labels, self.sizes = banks.named(kept), sheets.sizes[kept]
+        if "capital" in self.form and self._needs != "totals":
+            self.refuse_shares(self.roles["capital"], self._values("capital"), self.sizes, CAPITAL)
         return stays
+
+    def amounts(self, header: str) -> Array:
+        """A column of money, with an entry for each bank that has stayed."""
+        return self.money(self.find(header), self.labels, self.sizes)
+
+    def _words(self, role: str, choices: Sequence[str], default: str) -> list[Any]:
+        """The cells of a field whose values are among the `choices`, or are numbers for a rank."""
+        column, entries = self.fields[role], list[Any]()
+        for cell in self.grid.column(column, self.rows):
+            word = default if cell is None else "_".join(str(cell).lower().split())
+            number = self.reader.read(cell) if role == "external_rank" else None
+            if word not in choices and number is None:
+                title = self.titles[column]
+                ask(
+                    f"The column {title!r} of {self.grid.name} has {cell!r}, and {role} must be "
+                    f"{listing(choices, 'or')}. If it means something else, give "
+                    + flags(*to_ignore(title)),
+                    *to_ignore(title),
+                )
+                return [default] * len(self.rows)
+            entries.append(word if number is None else number)
+        return entries
+
+    def options(self) -> dict[str, Any]:
+        """The per-bank options that further columns give. The rates are among the `sheets`."""
+        found: dict[str, Any] = {}
+        if "minimum_capital" in self.fields:
+            column = self.fields["minimum_capital"]
+            found["minimum_capital"] = self.money(column, self.labels, self.sizes, CAPITAL)
+        if "external_rank" in self.fields:
+            found["external_rank"] = self._words("external_rank", NAMED_RANKS, "equal")
+        if "rule" in self.fields:
+            found["rule"] = self._words("rule", RULES, RULES[0])
+        if "rest_of_world" in self.fields:
+            marks = self._words("rest_of_world", ("true", "false"), "false")
+            found |= {"rest_of_world": marks.index("true")} if "true" in marks else {}
+        return found
+
+    def refuse_unread(self) -> None:
+        """Refuse the columns that may be part of the model. Call it when all others are read."""
+        if self._needs == "totals":
+            return
+        self.refuse_lookalikes(OF_BANKS, {*self.reading.settled, *self.fields})
+        if self.form == EXTERNAL[:1] and (titles := list(self._unread_amounts().values())):
+            ask(
+                f"{self.grid.name} has no column for outside debt or capital, and "
+                f"{listing(titles)} was not read. Name it, as with "
+                f"{flags(('column', f'external_liabilities={titles[0]}'))}; or if the banks have "
+                f"no outside debt, give {flags(*to_ignore(*titles))}",
+                *to_ignore(*titles),
+            )

@@ -1,24 +1,28 @@
 """Calling the active-set method. A group of banks that floats cannot settle goes to rationals."""
 
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from ..._base.errors import ConvergenceError
 from ..._base.exact import public, publish, rationals
+from ..._base.threads import run_until_interrupted
 from ..._base.types import Array
 from ..._kernels.active_set.method import Settled, clear_scenarios
+from ..._kernels.core.equations import FLOATS
 from ..._kernels.jit.compiling import compiled_if_worthwhile
 from ..._model.channels.shareholdings import Shareholdings
 from ..._model.network_data import NetworkData
 from ..._model.segment_form import SegmentForm, level_for, most_external, segment_form
-from ..problem import NO_ROWS, Problem, Solver
+from ..._model.totals import bank_totals, sizes
+from ..problem import NO_ROWS, Problem, Result, if_any
 from .groups import group_of, isolate
 
 # Beyond these, a dense solve in rationals can take minutes.
 _MOST_EXACT_BANKS, _MOST_EXACT_CLAIMS = 200, 20_000
-
-
+_MAY_TAKE_LONG = 10_000  # banks and pieces, with which one scenario can take a second
+_WORK_A_PART = 2**17  # banks and claims that are cleared between two chances for Ctrl-C
 # Roughly, the turns of a loop for each piece, and the seconds that compiling takes
 _STEPS, _COMPILING = 20, 20
 
@@ -44,9 +48,12 @@ def _run(
     (scenarios, banks), out = external.shape, _unfilled(external)
     given = np.zeros(banks, bool) if given is None else given
     steps = _STEPS * scenarios * (form.size + 10 * banks)
-    compiled_if_worthwhile(clear_scenarios, steps, form.exact, _COMPILING)(
-        form.segments, form.tol, state == "least", floor, given, external, out
-    )
+    run = compiled_if_worthwhile(clear_scenarios, steps, form.exact, _COMPILING)
+    job = partial(run, form.segments, form.tol, state == "least", floor, given, external, out)
+    if form.size < _MAY_TAKE_LONG or form.exact:
+        job(np.zeros(1, bool))
+    else:
+        run_until_interrupted(job)
     return out
 
 
@@ -92,6 +99,17 @@ def _without_costs_of(form: SegmentForm, banks: Array) -> SegmentForm:
     return SegmentForm(plain, form.claim, form.claims, form.exact)
 
 
+def _hold_thin_stakes(data: NetworkData, gross: Array, assets: Array) -> Array:
+    """Whether the rounding of the equity that a bank owns is large beside that bank's size.
+
+    An equity is the difference of two sums as large as its issuer.
+    """
+    owned, totals = cast(Shareholdings, data.channel(Shareholdings)), bank_totals(data)
+    rounding = FLOATS.snap * totals.scale(gross) * (totals.debts > 0)
+    rounding *= assets + rounding >= totals.debts
+    return np.asarray(owned.income(rounding) > FLOATS.accuracy * sizes(data, assets))
+
+
 def _with_shares(data: NetworkData, state: str, external: Array, floor: Array) -> Settled:
     """Scenarios in which banks own each other.
 
@@ -116,9 +134,10 @@ def _with_shares(data: NetworkData, state: str, external: Array, floor: Array) -
         flips = issuer & (failed == up) & (totals.covers(gross) == up)
         moves, marks = flips.any(axis=1), found.near_tie[rows]
         if not exact:
-            close = abs(gross - totals.required) <= form.tol.accuracy * totals.size(gross)
+            close = abs(gross - totals.required) <= form.tol.accuracy * totals.scale(gross)
             decided = np.where(moves[:, None], flips, issuer & (totals.required > 0))
             marks |= (close & decided) | (out.near_tie & (up | ~moves[:, None]))
+            marks |= _hold_thin_stakes(data, gross, out.assets) & ~moves[:, None]
         _put(found, rows, out._replace(near_tie=marks))
         alike: dict[bytes, list[int]] = {}
         for at in np.flatnonzero(moves).tolist():
@@ -152,25 +171,19 @@ def settle_scenarios(
     return out
 
 
-class ActiveSetMethod(Solver):
+def can_clear(problem: Problem) -> bool:
     """It clears any ranks and rules in finitely many steps, in floats or in rationals."""
+    return problem.variation is None and not problem.data.feeds_back
 
-    name = "active set"
-    channels = frozenset({"minimum_capital", "shareholdings"})
 
-    def can_clear(self, problem: Problem) -> bool:
-        return True
+def clear(problem: Problem, so_far: Result) -> Result:
+    """Clear all rows that are left."""
+    form, marks = segment_form(problem.data, problem.exact), so_far.room_for_marks()
+    floor = problem.floor if problem.spared is None else form.totals.debts * problem.spared
 
-    def solve(self, problem: Problem) -> Array:
-        form = problem.form = segment_form(problem.data, problem.exact)
-        floor = problem.floor if problem.spared is None else form.totals.debts * problem.spared
+    def clear_part(rows: Array) -> None:
+        out = settle_scenarios(problem.data, problem.state, problem.external[rows], floor)
+        so_far.assets[rows], marks[rows], so_far.residual[rows], _ = out
 
-        def clear(rows: slice) -> None:
-            external = np.require(problem.external[rows], None, ["C", "W"])
-            out = settle_scenarios(problem.data, problem.state, external, floor)
-            problem.assets[rows] = out.assets
-            problem.residual[rows] = out.residual
-            problem.add_near_ties(rows, out.near_tie)
-
-        problem.in_parts(clear)
-        return NO_ROWS
+    problem.in_parts(so_far.left, _WORK_A_PART, clear_part)
+    return so_far.after(form, NO_ROWS, if_any(marks))

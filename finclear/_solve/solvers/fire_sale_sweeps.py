@@ -8,27 +8,23 @@ from ..._base.arrays import frozen
 from ..._base.types import Array
 from ..._kernels.core.rounding import deficit_noise
 from ..._kernels.jit.compiling import compiled
-from ..._kernels.jit.vector import DOUBLES
-from ..._kernels.sweeps.fire_sales import GROUP, Market, Sales, Sold, clear_with_sales
-from ..._kernels.sweeps.lanes import SweepSetup, Work
+from ..._kernels.jit.vector import DOUBLES, aligned_zeros
+from ..._kernels.sweeps.fire_sales import GROUP, Sales, Sold, SweptMarket, clear_with_sales
+from ..._kernels.sweeps.lanes import LaneWork, SweepSetup
 from ..._model.channels.fire_sales import CURVES, Markets
 from ..._model.network_data import NetworkData
-from ..._model.pro_rata import rank_one_form
-from ..._model.totals import bank_totals, batch_form, effort_of
-from ..problem import Problem, Solver
+from ..._model.segment_form import segment_form
+from ..._model.totals import bank_totals
+from ..problem import Problem, Result
 from .sweep_setup import SetupBuilder, builder_of
-from .vector_sweeps import VectorSweeps, in_blocks, unproved_rows
-from .work_arrays import aligned_zeros, work_arrays
-
-_MOST_LISTED = 300  # banks; the claims of a larger estimated network are too many to list
-_FEWEST_SCENARIOS = 4
-_LARGE = 5000  # banks and claims, from which even one scenario repays compiling the sweeps
+from .vector_sweeps import has_same_claims, rates_of, sweep_in_blocks
+from .work_arrays import with_rates_in_lanes, work_arrays
 
 
-def _build(data: NetworkData, state: str) -> tuple[SweepSetup, Market]:
+def _build(data: NetworkData, state: str, any_costs: bool) -> tuple[SweepSetup, SweptMarket]:
     """What `clear_with_sales` needs to know of the network."""
     markets = cast(Markets, data.channel(Markets))
-    setup = cast(SetupBuilder, builder_of(data)).build(state == "least", by_far_bound=True)
+    setup = cast(SetupBuilder, builder_of(data)).build(state == "least", True, any_costs)
     order = np.argsort(setup.place)
     curve = CURVES.index(markets.curve)
     rule = np.column_stack(markets.selling_rule(bank_totals(data).debts))
@@ -37,10 +33,10 @@ def _build(data: NetworkData, state: str) -> tuple[SweepSetup, Market]:
     grouped = np.ascontiguousarray(holdings.reshape(order.size, -1, GROUP).swapaxes(0, 1))
     noise = deficit_noise(1 / setup.proof.scale) + setup.proof.noise
     impact = np.pad(markets.impact, (0, padding))
-    return setup, Market(grouped, markets.held[order], noise, rule[order], impact, curve)
+    return setup, SweptMarket(grouped, markets.held[order], noise, rule[order], impact, curve)
 
 
-def _sales_work(market: Market) -> Sales:
+def _sales_work(market: SweptMarket) -> Sales:
     """Work arrays for one thread."""
     banks, markets = market.held.size, market.impact.size
     return Sales(
@@ -48,40 +44,26 @@ def _sales_work(market: Market) -> Sales:
     )
 
 
-class FireSaleSweeps(Solver):
-    """For the built-in price curves."""
+def can_clear(problem: Problem) -> bool:
+    """It takes the built-in price curves, if no other channel feeds back."""
+    markets = problem.data.channel(Markets)
+    if markets is None or callable(markets.curve) or len(problem.data.feeds_back) > 1:
+        return False
+    return has_same_claims(problem)
 
-    name = "fire-sale sweeps"
-    channels = VectorSweeps.channels | {Markets.keyword}
-    iterative = True
-    finds_invalid_rows = True
 
-    def is_worthwhile(self, problem: Problem) -> bool:
-        if Markets.keyword not in problem.channels:
-            return False
-        if rank_one_form(problem.data) and len(problem.data.banks) > _MOST_LISTED:
-            return False
-        return len(problem.external) >= _FEWEST_SCENARIOS or effort_of(problem.data) >= _LARGE
+def clear(problem: Problem, so_far: Result) -> Result:
+    """Clear the rows that are left, as far as they can be proved."""
+    data, rates, outcomes = problem.data, rates_of(problem), so_far.outcomes
+    key = problem.state, rates is not None
+    setup, market = data.cached(("sales set-up", *key), lambda: _build(data, *key))
+    external = frozen(problem.external)
+    out = Sold(so_far.assets, so_far.residual, outcomes["prices"], outcomes["sold"])
 
-    def can_clear(self, problem: Problem) -> bool:
-        markets = problem.data.channel(Markets)
-        if markets is None or callable(markets.curve) or not problem.is_plain:
-            return False
-        return builder_of(problem.data) is not None
+    def sweep(blocks: Array, taken: Array) -> None:
+        own = setup if rates is None else with_rates_in_lanes(setup)
+        with work_arrays(setup, data.cached("sales work", list[LaneWork])) as work:
+            run = compiled(clear_with_sales)
+            run(own, work, market, _sales_work(market), rates, external, blocks, taken, out)
 
-    def solve(self, problem: Problem) -> Array:
-        data, state = problem.data, problem.state
-        problem.form = batch_form(data)
-        setup, market = data.cached(("sales set-up", state), lambda: _build(data, state))
-        external, outcomes = frozen(problem.external), problem.outcomes
-        out = Sold(problem.assets, problem.residual, outcomes["prices"], outcomes["sold"])
-        blocks = in_blocks(problem, DOUBLES)
-        taken = np.zeros(1, np.int64)
-
-        def sweep_blocks(*_: int) -> None:
-            with work_arrays(setup, data.cached("sales work", list[Work])) as work:
-                run = compiled(clear_with_sales)
-                run(setup, work, market, _sales_work(market), external, blocks, taken, out)
-
-        problem.team.run(sweep_blocks)
-        return unproved_rows(problem)
+    return so_far.after(segment_form(data), sweep_in_blocks(problem, so_far, DOUBLES, sweep))

@@ -6,36 +6,33 @@ import numpy as np
 
 from ..._base.arrays import all_but_own
 from ..._base.types import Array
-from ..._kernels.core.equations import FLOATS, ROUNDOFF
+from ..._kernels.core.equations import FLOATS, ROUNDOFF, size_of
 from ..._kernels.core.pro_rata import ProRata
 from ..._kernels.jit.compiling import compiled_if_worthwhile
-from ..._kernels.rank_one.active_set import Factors, RankOneState, clear_rank_one
+from ..._kernels.rank_one.active_set import RankOneState, RankOneTerms, clear_rank_one
 from ..._model.forms import RankOneClaims
 from ..._model.network_data import NetworkData
 from ..._model.pro_rata import ProRataForm, rank_one_form
-from ..problem import Problem, Solver
+from ..problem import Problem, Result, if_any
 
 # If no bank passes on more than this share of what it pays, rounding stays within the tie band.
 _SLOW = 1 - 1 / 32
-_STEPS = 150  # turns of a loop for each bank, roughly
+_STEPS = 80  # turns of a loop for each bank, roughly
 _COMPILING = 4  # seconds
+_WORK_A_PART = 2**17  # banks that are cleared between two chances for Ctrl-C
 
 
-def _equal_outside(data: NetworkData) -> Array:
-    equal = data.external_rank.floats == data.claims.top_rank
-    return np.asarray(data.external_liabilities.floats * equal)
-
-
-def _factors(data: NetworkData, form: ProRataForm) -> tuple[Factors, bool]:
+def _factors(data: NetworkData, form: ProRataForm) -> tuple[RankOneTerms, bool]:
     """The factors for the active-set method, and whether money may leak out slowly."""
     claims = cast(RankOneClaims, form.sums)
     passed = claims.owes * all_but_own(claims.holds * form.banks.beta)
     slow = bool((passed > _SLOW * form.banks.width).any())
-    return Factors(claims.owes, claims.holds, _equal_outside(data), form.inherited_error), slow
+    beside = data.outside_around_claims()[1]
+    return RankOneTerms(claims.owes, claims.holds, beside, form.inherited_error), slow
 
 
 def _run(
-    factors: Factors, banks: ProRata, state: str, external: Array, shift: Array
+    factors: RankOneTerms, banks: ProRata, state: str, external: Array, shift: Array
 ) -> tuple[RankOneState, float]:
     count = external.size
     now = RankOneState(
@@ -69,7 +66,7 @@ def _clear_row(problem: Problem, row: int) -> tuple[RankOneState, float]:
     if not slow:
         return found, residual
     cash_error = 2 * FLOATS.snap * banks.senior + 2 * ROUNDOFF * found.assets * (totals.beta < 1)
-    allowed = FLOATS.accuracy * totals.size(found.assets)
+    allowed = FLOATS.accuracy * size_of(found.assets, banks.due, banks.owed)
     for side in (-1, 1) if cash_error.any() else ():
         other = _run(factors, banks, state, external, side * cash_error)[0]
         apart = ~(abs(other.assets - found.assets) <= allowed)
@@ -77,29 +74,31 @@ def _clear_row(problem: Problem, row: int) -> tuple[RankOneState, float]:
     return found, residual
 
 
-class RankOneActiveSet(Solver):
+def can_clear(problem: Problem) -> bool:
     """It settles the ties and slow leaks that Newton's method leaves."""
+    data = problem.data
+    if type(data.claims) is not RankOneClaims or data.pays_equity or data.feeds_back:
+        return False
+    is_usual = problem.variation is None and problem.floor is None and not problem.exact
+    return is_usual and bool(rank_one_form(data))
 
-    name = "rank-one active set"
-    channels = frozenset({"minimum_capital"})
 
-    def can_clear(self, problem: Problem) -> bool:
-        return not problem.exact and problem.floor is None and bool(rank_one_form(problem.data))
+def clear(problem: Problem, so_far: Result) -> Result:
+    """Clear the rows that are left, as far as their residuals are small enough."""
+    marks = so_far.room_for_marks()
 
-    def solve(self, problem: Problem) -> Array:
-        problem.form = cast(ProRataForm, rank_one_form(problem.data))
+    def clear_part(rows: Array) -> None:
+        for row in rows.tolist():
+            found, residual = _clear_row(problem, row)
+            proved = residual <= FLOATS.accuracy
+            so_far.assets[row], marks[row] = found.assets, found.near_tie & proved
+            so_far.residual[row] = residual if proved else -1
 
-        def clear(rows: slice) -> None:
-            for row in range(rows.start, rows.stop):
-                found, residual = _clear_row(problem, row)
-                proved = residual <= FLOATS.accuracy
-                problem.assets[row] = found.assets
-                problem.residual[row] = residual if proved else -1
-                if proved:
-                    problem.add_near_ties(row, found.near_tie)
+    problem.in_parts(so_far.left, _WORK_A_PART, clear_part)
+    form = cast(ProRataForm, rank_one_form(problem.data))
+    return so_far.after(form, so_far.unproved(), if_any(marks))
 
-        problem.in_parts(clear)
-        return problem.unproved()
 
-    def default_rounds(self, problem: Problem) -> Array:
-        return _clear_row(problem, 0)[0].rounds
+def default_rounds(problem: Problem) -> Array:
+    """The round in which each bank fails in the first row."""
+    return _clear_row(problem, 0)[0].rounds

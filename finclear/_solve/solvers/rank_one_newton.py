@@ -11,27 +11,27 @@ from ..._kernels.core.equations import FLOATS, kept_in_default, tie_band
 from ..._kernels.core.pro_rata import ProRata
 from ..._kernels.core.rounding import CLAIM_ROUNDINGS, deficit_noise
 from ..._kernels.jit.compiling import can_compile, compiled
-from ..._kernels.jit.vector import DOUBLES
-from ..._kernels.rank_one.newton import SUM_ERROR, Hub, Padded, clear_by_newton
+from ..._kernels.jit.vector import DOUBLES, aligned_zeros
+from ..._kernels.rank_one.newton import SUM_ERROR, Hub, NewtonBanks, clear_by_newton
 from ..._model.forms import RankOneClaims
 from ..._model.network_data import NetworkData
 from ..._model.pro_rata import ProRataForm, rank_one_form
-from ..problem import Problem, Solver
-from .work_arrays import aligned_zeros
+from ..problem import Problem, Result
+from . import rank_one_active_set
 
-_FEWEST_AMOUNTS = 200  # banks times scenarios; fewer do not repay the set-up
+_WORK_A_PART = 2**24  # banks that are cleared between two chances for Ctrl-C
 
 
 class NewtonSetup(NamedTuple):
     """The arguments of `clear_by_newton` that depend on the network and the direction alone."""
 
-    banks: Padded
+    banks: NewtonBanks
     hub: Hub
     up: bool
 
     def clear(self, external: Array, assets: Array, residual: Array, unique: Array) -> None:
         """Clear each row of the read-only `external`. See `clear_by_newton`."""
-        work = aligned_zeros(np.float64, 4, self.banks.owes.size)
+        work = aligned_zeros(np.float64, 3, self.banks.owes.size)
         compiled(clear_by_newton)(*self, _BEYOND, work, external, assets, residual, unique)
 
 
@@ -40,7 +40,7 @@ _NEVER = 1e300  # the clearance of a bank without debts, which never fails
 _BEYOND = float(np.nextafter(LARGEST, np.inf))
 
 
-def _fill(form: ProRataForm, part: slice, top: int, out: Padded) -> tuple[float, float]:
+def _fill(form: ProRataForm, part: slice, top: int, out: NewtonBanks) -> tuple[float, float]:
     """Fill in `part` of the banks. Return what they add to the rest's noise, and to its slope."""
     claims = cast(RankOneClaims, form.sums)
     banks = ProRata(*(column[part] for column in form.banks))
@@ -56,7 +56,7 @@ def _fill(form: ProRataForm, part: slice, top: int, out: Padded) -> tuple[float,
         1 + holds * own_part
     )
     kept_without_cash = kept_in_default(banks.alpha, banks.beta, 0.0, banks.due)
-    filled = Padded(
+    filled = NewtonBanks(
         owes=owes,
         holds=holds,
         over_holds=1 / np.maximum(holds, 1e-30 * size + 1e-290),
@@ -91,7 +91,7 @@ def _from_above(form: ProRataForm) -> NewtonSetup | None:
     ):
         return None
     count, vectors = size.size, -(-size.size // DOUBLES)
-    lanes = Padded(*aligned_zeros(np.float64, len(Padded._fields), vectors * DOUBLES))
+    lanes = NewtonBanks(*aligned_zeros(np.float64, len(NewtonBanks._fields), vectors * DOUBLES))
     parts = (slice(first, min(first + _IN_CACHE, count)) for first in range(0, count, _IN_CACHE))
     noise, slope = np.sum([_fill(form, part, top, lanes) for part in parts], axis=0)
     lanes.band[count:] = lanes.band[top] = -np.inf
@@ -126,33 +126,26 @@ def _setup_for(data: NetworkData, state: str) -> NewtonSetup | None:
     return data.cached("newton from below", lambda: _from_below(setup))
 
 
-class RankOneNewton(Solver):
+def can_clear(problem: Problem) -> bool:
     """A few vector passes over the banks clear one scenario, whatever the number of claims."""
+    if not (problem.is_plain and rank_one_active_set.can_clear(problem)):
+        return False
+    return _setup_for(problem.data, problem.state) is not None
 
-    name = "rank-one Newton"
-    channels = frozenset({"minimum_capital"})
-    iterative = True
-    finds_invalid_rows = True
 
-    def is_worthwhile(self, problem: Problem) -> bool:
-        return problem.external.size >= _FEWEST_AMOUNTS
+def clear(problem: Problem, so_far: Result) -> Result:
+    """Clear the rows that are left, as far as they can be proved."""
+    setup = cast(NewtonSetup, _setup_for(problem.data, problem.state))
+    external, assets, residual = frozen(problem.external), so_far.assets, so_far.residual
+    unique = np.ones(len(external), bool)  # the kernel skips the rows that are marked so already
+    unique[so_far.left] = False
 
-    def can_clear(self, problem: Problem) -> bool:
-        return problem.is_plain and _setup_for(problem.data, problem.state) is not None
+    def clear_part(some: Array) -> None:
+        rows = slice(some[0], some[-1] + 1)
+        setup.clear(external[rows], assets[rows], residual[rows], unique[rows])
 
-    def solve(self, problem: Problem) -> Array:
-        setup = cast(NewtonSetup, _setup_for(problem.data, problem.state))
-        problem.form = cast(ProRataForm, rank_one_form(problem.data))
-        external, assets, residual = frozen(problem.external), problem.assets, problem.residual
-        needless = problem.needless
-        unique = np.zeros(len(external), bool) if needless is None else needless.copy()
-        residual.fill(0)  # which the rows that the kernel skips keep
-
-        def clear_share(member: int, members: int) -> None:
-            rows = problem.share_of(member, members)
-            setup.clear(external[rows], assets[rows], residual[rows], unique[rows])
-
-        problem.team.run(clear_share)
-        from_above = problem.state == "least" and not setup.up
-        problem.unique = residual >= 0 if from_above else unique
-        return problem.unproved()
+    problem.in_parts(so_far.left, _WORK_A_PART, clear_part)
+    if problem.state == "least" and not setup.up:
+        unique = residual >= 0
+    form = cast(ProRataForm, rank_one_form(problem.data))
+    return so_far.after(form, so_far.unproved(), unique=unique)

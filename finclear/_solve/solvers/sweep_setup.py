@@ -7,8 +7,10 @@ from ..._base.types import Array
 from ..._kernels.core.equations import FLOATS, default_costs_at_zero_capital, tie_band
 from ..._kernels.core.rounding import (
     CLAIM_ROUNDINGS,
+    DEFICIT_ROUNDINGS,
     OTHER_ROUNDINGS,
     PROVED,
+    SECURED_ROUNDINGS,
     SINGLE_ROUNDOFF,
     deficit_noise,
     lag,
@@ -77,7 +79,9 @@ class SetupBuilder:
         self._usual = self._sorted(usual_assets)
         self._debts, self._due = self._sorted(form.debts), self._sorted(form.due)
         self._alpha, self._beta = self._sorted(form.alpha), self._sorted(form.beta)
+        self._secured = self._sorted(form.secured)
         self._size = np.where(self._debts + self._due > 0, self._debts + self._due, 1)
+        self._rounded = self._size + self._secured * (SECURED_ROUNDINGS / DEFICIT_ROUNDINGS)
         self._band = self._sorted(tie_band(form.required, network.tol.tie, form.inherited_error))
         self._required = self._sorted(form.required)
         self._claim = network.claim
@@ -88,12 +92,16 @@ class SetupBuilder:
         self.idle, self._is_idle = np.flatnonzero(is_idle), self._sorted(is_idle)
         self.costs = bool((network.totals.has_costs & (form.required > 0)).any())
 
-        counts = self._sorted(np.diff(form.first))
-        # A bank without debts gets an idle segment, -1, so that most networks have one a bank.
-        first = np.where(counts > 0, self._sorted(form.first), -1)
+        # A segment that only outside creditors hold affects no bank, and is left out.
+        inside = np.append(0, (form.creditor < self._banks).cumsum())[form.pieces]
+        is_swept = (inside[:-1] < inside[1:]) | (form.link != PROPORTIONAL)
+        swept, before = np.flatnonzero(is_swept), np.append(0, is_swept.cumsum())[form.first]
+        # A bank without any gets an idle segment, -1, so that most networks have one a bank.
+        counts = self._sorted(np.diff(before))
+        first = np.where(counts > 0, self._sorted(before), -1)
         counts = np.maximum(counts, 1)
         self._first = np.append(0, counts.cumsum())
-        self._segments = ranges_of(first, counts)
+        self._segments = np.append(swept, -1)[ranges_of(first, counts)]
         self._owner = np.repeat(np.arange(self._banks), counts)
         self._held = self._sorted(np.diff(form.held_start))
         entries = self._held + self._held % 2
@@ -103,7 +111,9 @@ class SetupBuilder:
         new = ranges_of(self._start[:-1], self._held)
         self._column = np.zeros(self._holder.size, np.uint32)
         self._weight = np.zeros(entries.sum())
-        self._column[new] = np.argsort(self._segments)[(first < 0).sum() :][form.held_segment[old]]
+        place = np.zeros(form.width.size + 1, np.uint32)
+        place[self._segments] = np.arange(self._segments.size)
+        self._column[new] = place[form.held_segment[old]]
         self._weight[new] = form.held_amount[old]
         self._dense = old.size >= _DENSE * self._banks * self._segments.size
         self._step_weight, self._stale_claims = self._weigh_steps()
@@ -118,7 +128,7 @@ class SetupBuilder:
 
     def _of(self, values: Array, idle: float = 0) -> Array:
         """Per-segment `values` in sweep order."""
-        return np.append(values, np.array(idle, values.dtype))[self._segments]
+        return np.asarray(np.append(values, np.array(idle, values.dtype))[self._segments])
 
     def _weigh_steps(self) -> tuple[Array, Array]:
         """Each segment's step weight, and the error that a step of 1 can leave in each bank's loss.
@@ -162,8 +172,11 @@ class SetupBuilder:
         shift = sign * noise if lagging and not single else 0
         weight = (self._weight * (scale * claim_lag)[self._holder]).astype(number)
         need = self._debts - self._due - shift
-        fixed = default_costs_at_zero_capital(
-            self._alpha, self._beta, self._due + shift, self._debts
+        fixed, if_pledged = (
+            default_costs_at_zero_capital(
+                alpha, self._beta, self._due + shift, self._debts - self._secured
+            )
+            for alpha in (self._alpha, 1)
         )
         threshold = sign * (self._tie_width() + noise) * (1 + abs(bias))
         threshold += (self._debts - self._required) * (1 + bias)
@@ -172,6 +185,7 @@ class SetupBuilder:
             "offset": np.zeros(self._banks) if single else need,
             "threshold": np.where(self._required > 0, threshold * scale, np.inf),
             "fixed": (fixed - bias * np.abs(fixed)) * scale,
+            "fixed_if_pledged": (if_pledged - bias * np.abs(if_pledged)) * scale,
             "alpha": self._alpha,
             "beta": self._beta,
             "junior": (self._debts[owner] - self._of(form.high)) * scale[owner] * (1 + bias),
@@ -191,20 +205,21 @@ class SetupBuilder:
             first=self._first.astype(np.uint32),
             link=link,
             costs=costs,
+            secured=bool(self._secured.any()),
             linked=bool(link.any()),
             plain=segments.size == self._banks,
             **{name: values.astype(number) for name, values in real.items()},
         )
 
     def _tie_width(self) -> Array:
-        return np.asarray(self._band + deficit_noise(self._size))
+        return np.asarray(self._band + deficit_noise(self._rounded))
 
     def _noise(self, slope: Array) -> Array:
         """The most that doubles change each bank's loss in one sweep."""
         # The rounding of a debtor's deficit reaches its creditors through their shares, and a
         # linked share is rounded again for each segment of its run.
         links = np.diff(self._first)[self._owner]
-        of_shares = deficit_noise(self._size[self._owner] * slope + links)
+        of_shares = deficit_noise(self._rounded[self._owner] * slope + links)
         passed = np.bincount(self._holder, self._weight * of_shares[self._column], self._banks)
         return np.asarray(own_noise(self._depth, self._due) + passed)
 
@@ -274,7 +289,8 @@ class SetupBuilder:
             fine=self._matrix(False, sign, not contracts, fine_noise, idle, costs),
             place=np.argsort(self._order) * DOUBLES,
             proof=proof,
-            debts=self._debts,
+            secured=self._secured,
+            unsecured=self._debts - self._secured,
             lagging_due=self._due + (0 if contracts else sign * fine_noise),
             up=up,
             contracts=contracts,

@@ -1,0 +1,1 @@
+"""A network that changes in place, with the work list's state kept between clearings."""

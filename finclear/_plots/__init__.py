@@ -1,0 +1,1 @@
+"""The functions of `finclear.plots`, by the kind of result that they draw."""

@@ -1,0 +1,1 @@
+"""`Workspace`, for Python and for a user's compiled code."""
