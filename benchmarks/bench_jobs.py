@@ -133,7 +133,7 @@ class EmptyCache(Suite):
         return f"""
         import contextlib, io, os, shutil
         os.chdir({folder!r})
-        os.environ["NUMBA_CACHE_DIR"] = "cache"
+        os.environ["NUMBA_CACHE_DIR"] = os.path.abspath("cache")
         from finclear._cli import cli
         with contextlib.redirect_stdout(io.StringIO()):
             cli({words!r}, standalone_mode=False)

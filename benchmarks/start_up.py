@@ -46,9 +46,13 @@ def start_up(options):
             "3%",
         ]
     with tempfile.TemporaryDirectory() as cache:
-        (took,), _ = race(
-            partial(python, ROOT, "-m", "finclear", "compile", NUMBA_CACHE_DIR=cache), rounds=1
+        fill = partial(
+            subprocess.check_output,
+            [sys.executable, "-m", "finclear", "compile"],
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            cwd=ROOT,
         )
+        (took,), _ = race(fill, rounds=1)
         full = {
             name: race(
                 partial(python, ROOT, "-m", "finclear", *words, NUMBA_CACHE_DIR=cache), rounds=2
@@ -59,5 +63,5 @@ def start_up(options):
         [name, seconds(command(*words, cold=True)(ROOT)), seconds(full[name])]
         for name, words in jobs.items()
     ]
-    rows.append(["`finclear compile`", seconds(took), ""])
+    rows.append(["`finclear compile`, on all cores", seconds(took), ""])
     return table(["Command", "Empty cache", "Full cache"], rows)

@@ -159,7 +159,7 @@ def _by_calamine(name: str, data: bytes) -> list[_Sheet]:
     sheets = []
     for entry in book.sheets_metadata:
         if entry.typ == SheetTypeEnum.WorkSheet:
-            sheet = book.get_sheet_by_name(entry.name)
+            sheet = book.get_sheet_by_name(entry.name, load_merged_cells=False)
             _check_extent(name, sheet.total_height + 1, sheet.total_width + 1)
             is_hidden = entry.visible != SheetVisibleEnum.Visible
             rows = sheet.to_python(skip_empty_area=False)
