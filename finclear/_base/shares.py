@@ -90,6 +90,9 @@ def looks_like_shares(figures: Any, sizes: Any, least: Plausible) -> bool:
     given = (figures > 0) & (sizes > 0)
     if not given.any():
         return False
+    highest_bar = max(least.if_fractions, least.if_percentages, least.in_any_case)
+    if 2 * np.count_nonzero(given & (figures >= highest_bar * sizes)) > np.count_nonzero(given):
+        return False  # most banks clear every bar, so the median does too
     figures = figures[given]
     with np.errstate(over="ignore"):
         ratios = figures / sizes[given]

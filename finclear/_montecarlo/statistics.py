@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import frozen
+from .._base.arrays import frozen, quotient
 from .._base.checks import one_number
 from .._base.errors import InputError
 from .._base.types import Array
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_WITHOUT_JUMPS = ("expected_loss", "direct_loss")  # these are mostly the shock itself
 # The event on which an amount depends, if that is not the bank's default
 _EVENTS = {"direct_shortfall": "direct_probability"}
 # A bank's weights are only guessed from its chance, which for a very rare event would overstate
@@ -277,8 +278,12 @@ class Statistics(ShownAsTable):
         weight = strata.weight_at(chance)
         # By luck, the two scenarios of every stratum may agree on whether an event happened, which
         # would give an error of zero. So the variance gets one more pair that disagrees, with the
-        # weight of the stratum in which the event stops being likely.
-        error = stratified_error(squares, weight**2 * is_chance, count)
+        # weight of the stratum in which the event stops being likely. An amount that jumps with the
+        # event gets the same, at its mean given the event. Runs before format 4, which have no
+        # `causes`, keep the errors that they had.
+        jumps = self._stored.causes is not None and measure not in _WITHOUT_JUMPS
+        step = 1 if is_chance else quotient(total, chance * count) * jumps
+        error = stratified_error(squares, (weight * step) ** 2, count)
         rarer = np.minimum(total, np.maximum(count - total, 0)) if is_chance else total
         heavier = np.minimum(heavier_by(weight, strata.heaviest_weight), _MOST_HEAVIER)
         return np.asarray(np.maximum(error, widened_if_rare(error, rarer, squares, count, heavier)))

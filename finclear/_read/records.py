@@ -1,7 +1,7 @@
 """What the readers find in the user's tables, before it is made into a network."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Sheets(NamedTuple):
     @property
     def sizes(self) -> Array:
         """About how large each bank is: the largest of its figures."""
-        return np.asarray(np.nanmax(np.abs(list(self.columns.values())), axis=0))
+        return np.asarray(reduce(np.fmax, map(np.abs, self.columns.values())))
 
     def take(self, stays: Array) -> "Sheets":
         """Those of the banks that stay."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 SIGNS = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY", "₹": "INR", "₩": "KRW", "₽": "RUB"}
+_NO_LETTERS = re.compile(r"[\W_]+")
 
 
 def header_key(cell: Any) -> str:
@@ -13,7 +14,7 @@ def header_key(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():  # as a workbook holds the header 7001
         cell = int(cell)
     text = "" if cell is None else str(cell)
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+    return _NO_LETTERS.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def tokens_of(header: Any) -> list[str]:

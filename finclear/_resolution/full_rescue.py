@@ -15,10 +15,12 @@ from .._solve.select import solve_one
 from .._solve.solution import Solution
 from . import rescue_bound
 
-TRIM_WORK = 2**28  # claims times clearings spent on trimming a rescue
+SEARCH_WORK = 2**28  # claims times clearings that are spent on finding a rescue
+# On hundreds of banks, trimming saves less than a thousandth of the cost, so it gets less time.
+_TRIM_SHARE = 0.25
 # A trial leaves many banks on a tie, so it goes to an active-set method. With rank-one claims, fire
 # sales and shares, that takes so many times the work of one sweep.
-_RANK_ONE_PASSES, _SALES_PASSES, _SHARES_PASSES = 256, 64, 16
+_RANK_ONE_PASSES, _SALES_PASSES, _SHARES_PASSES = 256, 16, 16
 _TRIALS, _TRIALS_WITH_SALES = 3000, 300  # at most, however small the network is
 _BISECTIONS = 44
 # A bank that is still on a tie, as it can be behind a slow leak, gets a cushion this much larger.
@@ -30,7 +32,7 @@ class Goal(NamedTuple):
 
     data: NetworkData
     assets: Array
-    work: int = TRIM_WORK
+    work: int = SEARCH_WORK
 
     def short(self, result: Solution) -> Array:
         """Whether each bank misses it."""
@@ -88,9 +90,8 @@ def _unblock(goal: Goal, stuck: Solution) -> Array:
 def _trim(goal: Goal, stuck: Solution, extra: Array) -> Array:
     """Cut each of the `extra` injections in turn as far as clearing allows."""
     data, extra = stuck.data, extra.copy()
-    budget = min(
-        _TRIALS_WITH_SALES if data.channel(Markets) else _TRIALS, goal.work // _effort(data)
-    )
+    affordable = int(_TRIM_SHARE * goal.work) // _effort(data)
+    budget = min(_TRIALS_WITH_SALES if data.channel(Markets) else _TRIALS, affordable)
 
     def works(bank: int, amount: float) -> bool:
         nonlocal budget

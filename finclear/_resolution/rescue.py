@@ -21,7 +21,7 @@ from .._present.tables import ShownAsTable, bank_index
 from .._present.text import figure
 from .._solve.result import Clearing, as_clearing
 from .._solve.select import solve_one
-from .full_rescue import TRIM_WORK, Goal, full_rescues, top_up
+from .full_rescue import SEARCH_WORK, Goal, full_rescues, top_up
 from .fund import MEASURES, Spending, left_in, spend
 
 
@@ -122,7 +122,7 @@ def _plans(
     """Each state's plan, and the bound below the cost of a full rescue."""
     least_cost = float(top_up(goal, external).sum())
     if budget is not None:  # most of the time is then kept for spending the fund
-        goal = goal._replace(work=TRIM_WORK // 8)
+        goal = goal._replace(work=SEARCH_WORK // 8)
     full = full_rescues(goal, external) if budget is None or budget >= least_cost else {}
     plans = {
         state: Spending(plan.cash, 0.0, plan.optimal or budget is not None)

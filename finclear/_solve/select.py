@@ -1,6 +1,6 @@
 """The one place that chooses a solver. Every call that clears a network comes through here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._kernels.jit.compiling import can_compile, can_put_off
 from .._kernels.jit.vector import SINGLES
 from .._kernels.rank_one.newton import clear_by_newton
 from .._kernels.sweeps.blocks import clear_blocks
+from .._kernels.sweeps.fire_sales import clear_with_sales
 from .._kernels.work_list.gradients import Derivatives
 from .._model.channels.debt_classes import OutsideClasses
 from .._model.channels.fire_sales import Markets
@@ -42,6 +43,8 @@ FEWEST_SWEPT, _FEWEST_ON_MANY, _MANY_CLAIMS = SINGLES, 3, 5000
 _FEWEST_FOR_NEWTON = 200  # banks times scenarios; fewer do not repay the set-up
 # Sweeps go through all of a bank's ranks, and the work list only through those that change.
 _MOST_SEGMENTS = 8  # a bank
+# With fire sales, sweeps over the listed claims of a small estimated network beat the work list.
+_MOST_LISTED = 300  # banks
 _MOST_IN_LANES = 24  # banks; in a larger matrix the work list skips enough to be quicker
 _SOON_SETTLED = 7000  # banks times scenarios that an uncompiled kernel clears in half a second
 _SOON_DONE = 2**28  # scenarios times claims that the work list clears in about a second at most
@@ -52,29 +55,39 @@ def _always(problem: Problem, rows: int) -> bool:
 
 
 def _is_for_rank_one_solvers(problem: Problem) -> bool:
-    return problem.spared is None and rank_one_active_set.can_clear(problem)
+    return rank_one_active_set.can_clear(problem) and problem.spared is None
 
 
-def _fewest_swept(problem: Problem) -> int:
-    return _FEWEST_ON_MANY if problem.data.claims.count >= _MANY_CLAIMS else FEWEST_SWEPT
+def _fills_lanes(problem: Problem, rows: int) -> bool:
+    if rows < _FEWEST_ON_MANY:
+        return False
+    return rows >= FEWEST_SWEPT or problem.data.claims.count >= _MANY_CLAIMS
 
 
 def _is_small(problem: Problem, rows: int) -> bool:
     """Whether the work list takes every row at once."""
-    return len(problem.external) < _fewest_swept(problem) and not _is_for_rank_one_solvers(problem)
+    return not (_fills_lanes(problem, len(problem.external)) or _is_for_rank_one_solvers(problem))
 
 
 def _suits_lanes(problem: Problem, rows: int) -> bool:
     """Vector lanes need enough rows, and claims that are listed and the same in all of them."""
     data, variation = problem.data, problem.variation
     is_same = variation is None or variation.amounts is None
-    return rows >= _fewest_swept(problem) and is_same and not rank_one_form(data)
+    is_worth_listing = data.feeds_back and len(data.banks) <= _MOST_LISTED
+    is_listed = is_worth_listing or not rank_one_form(data)
+    return is_same and is_listed and _fills_lanes(problem, rows)
 
 
 def _has_calm_rows(problem: Problem, rows: int) -> bool:
     """From below every bank starts in trouble, and falling prices reach every bank."""
-    from_above = not problem.data.feeds_back and work_list.starts_from_above(problem)
-    return from_above and _suits_lanes(problem, rows)
+    if problem.data.feeds_back or not _suits_lanes(problem, rows):
+        return False
+    return work_list.starts_from_above(problem)
+
+
+def _is_done_before_compiling(kernel: Callable[..., object], problem: Problem, rows: int) -> bool:
+    """Whether the work list should do the job, since `kernel` has yet to be compiled."""
+    return problem.hurried and rows * effort_of(problem.data) <= _SOON_DONE and can_put_off(kernel)
 
 
 def _repays_newton(problem: Problem, rows: int) -> bool:
@@ -88,12 +101,18 @@ def _repays_sweeps(problem: Problem, rows: int) -> bool:
     data = problem.data
     if data.feeds_back or not _suits_lanes(problem, rows):
         return False
-    if problem.hurried and rows * effort_of(data) <= _SOON_DONE and can_put_off(clear_blocks):
+    if _is_done_before_compiling(clear_blocks, problem, rows):
         return False
     if pro_rata_form(data):
         return True
     form = segment_form(data).segments
     return bool(form.link.any()) or form.low.size <= _MOST_SEGMENTS * form.debts.size
+
+
+def _repays_sale_sweeps(problem: Problem, rows: int) -> bool:
+    if not (problem.data.feeds_back and _suits_lanes(problem, rows)):
+        return False
+    return not _is_done_before_compiling(clear_with_sales, problem, rows)
 
 
 def _are_small_matrices(problem: Problem, rows: int) -> bool:
@@ -155,7 +174,7 @@ SOLVERS: tuple[Solver, ...] = (
     Solver(
         "fire-sale sweeps",
         fire_sale_sweeps.can_clear,
-        _suits_lanes,
+        _repays_sale_sweeps,
         fire_sale_sweeps.clear,
         iterative=True,
     ),

@@ -26,6 +26,10 @@ def with_losses():
     return given().replace(fire_sales=sales(), funding=fc.Funding(0.3))
 
 
+def with_collateral():
+    return given().replace(secured=given().amounts / 2)
+
+
 def factors():
     own = fc.BankFailures(probability=0.01, background=fc.LogNormal(volatility=0.01, correlation=0))
     return fc.RiskFactors(holdings(), volatility=[0.1, 0.05], correlation=0.3, background=own)
@@ -47,6 +51,12 @@ def statistics(run):
     found = first.statistics(run)
     batch = next(run.batches())
     return found | {"batch": [batch.weights[:9], batch.external_assets[-1], batch.least.paid[-1]]}
+
+
+def without_replaying(run):
+    states = {state: getattr(run, state) for state in first.STATES}
+    tails = {name: [s.mean_shortfall, s.expected_shortfall(0.9)] for name, s in states.items()}
+    return tails | {"table": run.to_frame()}
 
 
 def answer(*words):
@@ -75,6 +85,9 @@ def record():
         run = fc.simulate(net, shocks, **options, **STRATIFIED)
         run.save(STORED / f"{name}.npz")
         found["runs"][name] = statistics(run)
+    run = fc.simulate(with_collateral(), MARKET, scenarios=300, **STRATIFIED)
+    run.save(STORED / "collateral.npz")
+    found["collateral"] = without_replaying(run)
     for name, line in SETTINGS.items():
         options = [HERE / word if word.endswith(".csv") else word for word in line.split()]
         files = [HERE / "inputs-2" / "banks.csv", first.CLAIMS, "--alpha=0.8"]

@@ -20,6 +20,16 @@ def test_saved_runs_give_the_same_values(name):
     assert_holds(first.plain(release.statistics(loaded)), RECORDED["runs"][name])
 
 
+def test_a_run_that_charged_default_costs_on_collateral_opens_but_does_not_go_on(tmp_path):
+    path, net = shutil.copy(release.STORED / "collateral.npz", tmp_path), release.with_collateral()
+    loaded = fc.Simulation.load(path, network=net)
+    assert_holds(first.plain(release.without_replaying(loaded)), RECORDED["collateral"])
+    with pytest.raises(fc.InputError, match="equation has changed"):
+        loaded.replay(0, "least")
+    with pytest.raises(fc.InputError, match="equation has changed"):
+        fc.simulate(net, first.MARKET, scenarios=300, checkpoint=path, **release.STRATIFIED)
+
+
 def test_a_half_done_checkpoint_resumes(tmp_path):
     path = shutil.copy(release.STORED / "half.npz", tmp_path)
     with pytest.raises(fc.InputError, match="of 40,000"):

@@ -107,3 +107,16 @@ def test_a_folder_is_private_and_one_that_others_can_write_to_is_skipped(tmp_pat
     assert not cache._is_trusted(tmp_path / "kernels")
     with pytest.raises(PermissionError):
         cache._write(tmp_path / "kernels" / "entry", b"")
+
+
+@pytest.mark.parametrize(
+    ("place", "is_told"),
+    [("", False), ("sys.modules['ipykernel'] = sys", True), ("sys.stderr.isatty = object", True)],
+    ids=["script", "notebook", "terminal"],
+)
+def test_someone_who_is_watching_is_told_of_compiling(install, capfd, place, is_told):
+    script = f"import sys\n{place}\n{SCRIPT}"
+    cache_hits(install, install, script)
+    assert capfd.readouterr().err.count("Compiling") == is_told
+    cache_hits(install, install, script)
+    assert capfd.readouterr().err == ""

@@ -28,6 +28,11 @@ def test_beyond_the_sample():
     assert s.probability_of_defaults(13).standard_error == 0
 
 
+def test_amounts_by_bank_cover_in_a_short_stratified_run():
+    """With a strong factor, only the strata in which a bank begins to fail show its variance."""
+    assert coverage(MODELS["correlation 0.9"], ["small"], reference=400_000).min(axis=None) >= 0.93
+
+
 def test_intervals_cover():
     assert (
         coverage(MODELS["correlation 0.5"], ["plain", "small"], reference=400_000).min(axis=None)

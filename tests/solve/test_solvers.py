@@ -133,6 +133,17 @@ def test_a_result_names_its_solvers():
     assert fc.clear_many(net, "least", [[1, 0]] * 20).solver == ("vector sweeps",)
 
 
+@pytest.mark.parametrize(("banks", "solver"), [(50, "fire-sale sweeps"), (400, "work list")])
+def test_a_batch_with_fire_sales_lists_only_a_small_estimate(banks, solver):
+    net = from_sheets(workloads.balance_sheets(banks))
+    sales = fc.FireSales(0.2 * net.external_assets, impact=0.1 / net.external_assets.sum())
+    net, rows = net.replace(fire_sales=sales), workloads.shocked_assets(net, 32)
+    fc.clear_many(net, "least", rows)  # the first batch may not wait for the compiler
+    batch, alone = fc.clear_many(net, "least", rows), [fc.clear(net, "least", row) for row in rows]
+    assert batch.solver[0] == solver
+    assert batch.assets == pytest.approx(np.array([one.assets for one in alone]), rel=1e-9)
+
+
 def test_explain_does_not_list_estimated_claims_that_clear_does_not():
     net = from_sheets(workloads.balance_sheets(400))
     sales = fc.FireSales(0.2 * net.external_assets, impact=0.3 / net.external_assets.sum())

@@ -210,13 +210,17 @@ def _amount_sold(holdings: Array, sold: Array, scale: Array) -> float:
     return total
 
 
-@leaf
-def _find_next_prices(
+@inline
+def _find_sales(
     feedback: Feedback, net: Net, work: ListWork, now: Iterate, rounds: int, side: float
 ) -> None:
-    """Fill in the sales and the prices that follow. Every doubt favours prices if `side` is 1."""
-    banks, terms, count = feedback.banks, feedback.terms, now.gross.size
-    for bank in range(count):
+    """Fill in the fraction of its holdings that each bank sells."""
+    banks, terms = feedback.banks, feedback.terms
+    if not feedback.sells_by_choice:
+        for bank in range(now.gross.size):
+            banks[SOLD, bank] = banks[FAILED, bank]
+        return
+    for bank in range(now.gross.size):
         assets = now.gross[bank] + min(_left(feedback, bank), 0.0) * feedback.sells_for_overdraft
         assets += side * (noise_of(net, work, now, bank, rounds) + work.bound[bank])
         value = banks[SCALE, bank] * banks[VALUE, bank] + side * banks[PRICE_DOUBT, bank]
@@ -226,6 +230,15 @@ def _find_next_prices(
         )
         fraction = min(max(amount, 0.0) / max(value, FLOATS.tiny), 1.0)
         banks[SOLD, bank] = max(fraction, banks[FAILED, bank])
+
+
+@leaf
+def _find_next_prices(
+    feedback: Feedback, net: Net, work: ListWork, now: Iterate, rounds: int, side: float
+) -> None:
+    """Fill in the sales and the prices that follow. Every doubt favours prices if `side` is 1."""
+    banks, count = feedback.banks, now.gross.size
+    _find_sales(feedback, net, work, now, rounds, side)
     slip = 1 - side * ROUNDOFF * (count + DEFICIT_ROUNDINGS)
     for market in range(feedback.impact.size):
         sold = _amount_sold(feedback.holdings[market], banks[SOLD], banks[SCALE]) * slip

@@ -33,18 +33,19 @@ def contradictions(
     `stakes` is the value of any shares in banks that are held on top of those assets.
     """
     assets, debts = sides["total_assets"] + stakes, sides["total_liabilities"]
-    implied = {
-        "total_assets": assets,
-        "external_assets": sides["total_assets"] - sides[INTERBANK[0]],
-        "total_liabilities": debts,
-        "external_liabilities": debts - sides[INTERBANK[1]],
-        "capital": assets - debts,
+    parts = {  # each figure is the first of these less the second
+        "total_assets": (assets, 0),
+        "external_assets": (sides["total_assets"], sides[INTERBANK[0]]),
+        "total_liabilities": (debts, 0),
+        "external_liabilities": (debts, sides[INTERBANK[1]]),
+        "capital": (assets, debts),
     }
     found = []
-    for role, values in implied.items():
+    for role, (whole, less) in parts.items():
         if role in sheets.numbers and role not in sheets.form:
-            off = abs(sheets.columns[role] - values) > _ROUNDING * np.maximum(assets, debts)
-            found += [Contradiction(role, np.flatnonzero(off), values)] if off.any() else []
+            implied = whole - less
+            off = abs(sheets.columns[role] - implied) > _ROUNDING * np.maximum(assets, debts)
+            found += [Contradiction(role, np.flatnonzero(off), implied)] if off.any() else []
     return found
 
 

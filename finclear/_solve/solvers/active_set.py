@@ -21,7 +21,7 @@ from .groups import group_of, isolate
 
 # Beyond these, a dense solve in rationals can take minutes.
 _MOST_EXACT_BANKS, _MOST_EXACT_CLAIMS = 200, 20_000
-_MAY_TAKE_LONG = 10_000  # banks and pieces, with which one scenario can take a second
+_MAY_TAKE_LONG = 20_000  # banks and pieces, with which one scenario can take a second
 _WORK_A_PART = 2**17  # banks and claims that are cleared between two chances for Ctrl-C
 # Roughly, the turns of a loop for each piece, and the seconds that compiling takes
 _STEPS, _COMPILING = 20, 20

@@ -15,7 +15,7 @@ from ..._model.variation import Variation
 from ..solution import Solution
 from .varied_setup import varied_network
 
-_WORK_A_PART = 2**21  # banks and claims that are read between two chances for Ctrl-C
+_WORK_A_PART = 2**23  # banks and claims that are read between two chances for Ctrl-C
 
 
 def differentiate_rows(
