@@ -192,7 +192,7 @@ def _steps(ctx: Any, option: Any, texts: tuple[str, ...]) -> list[Step]:
         column = (
             OfColumn("", "column").convert(found, option, ctx) if isinstance(found, str) else found
         )
-        steps.append(Step(names[0] if names[1:] else "The scenario", names[-1], column))
+        steps.append(Step(names[0] if names[1:] else "Stress", names[-1], column))
     return steps
 
 

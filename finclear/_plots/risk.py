@@ -12,6 +12,11 @@ from .._present.text import figure
 from .parts import COLOURS, case_label, largest_bars, need
 
 
+def _amount(value: float, _: object) -> str:
+    """A tick's label. Ticks are round numbers, so most need no decimals."""
+    return figure(value).removesuffix(".00").replace("-", "−")
+
+
 def exceedance(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     """Draw the probability that the system's shortfall reaches each amount.
 
@@ -41,7 +46,7 @@ def exceedance(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     ax.set(yscale="log", xlim=(0, None), ylim=(0.5 / simulation.scenarios, 1.2))
     ax.set(xlabel="Shortfall of the whole system", ylabel="Chance of at least this much")
     ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    ax.xaxis.set_major_formatter(FuncFormatter(_amount))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
     ax.grid(axis="y", color="#e6e8eb")
     ax.legend(frameon=False, loc="upper right")
@@ -112,5 +117,5 @@ def marginal_capital(table: pd.DataFrame, *, banks: int = 20, ax: Axes | None = 
     largest_bars(ax, table["expected_shortfall"], table["expected_shortfall_error"], banks)
     ax.set_xlabel("Fall in the expected shortfall")
     ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    ax.xaxis.set_major_formatter(FuncFormatter(_amount))
     return ax

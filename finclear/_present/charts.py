@@ -12,6 +12,7 @@ from .text import without_direction_marks
 
 BLUE, RED, GREY = "#1f6fb2", "#c8501e", "#8a8f98"
 WIDEST_LABEL = 28  # digits
+TWO_LINES = 0.4  # inches that a box with two small lines of text needs, with the gap to the next
 _BASIS_POINT = 1e-4
 _OTHER_SCRIPTS = 0x400  # letters from here on may be as wide as they are high
 
@@ -35,6 +36,16 @@ def short(label: Any, most: float = WIDEST_LABEL) -> str:
         kept -= 1
         shown = f"{name[: kept - kept // 3]}…{name[len(name) - kept // 3 :]}"
     return shown
+
+
+def on_two_lines(label: Any, most: float) -> str:
+    """Like `short`, but a label that is too wide is first broken between two of its words."""
+    words = str(label).split()
+    if len(words) < 2 or width_of(" ".join(words)) <= most:
+        return short(label, most)
+    fitting = [k for k in range(1, len(words)) if width_of(" ".join(words[:k])) <= most]
+    cut = max(fitting, default=1)
+    return "\n".join(short(" ".join(line), most) for line in (words[:cut], words[cut:]))
 
 
 def waterfall(ax: Axes, start: float, falls: Mapping[str, float]) -> None:
@@ -85,6 +96,8 @@ def arrows(
 ) -> None:
     """Named boxes in titled `columns`, and an arrow for each link, as thick as its weight."""
     boxes, places = {}, {}
+    inches = ax.bbox.height / ax.figure.dpi
+    has_room = inches >= TWO_LINES * max(map(len, columns.values()), default=0)
     for across, labels in enumerate(columns.values()):
         for down, label in enumerate(labels):
             places[label] = across, 1 - (down + 0.5) / len(labels)
@@ -93,7 +106,7 @@ def arrows(
                 "facecolor": "#e8eef5" if across else "#f8ddc8",
                 "edgecolor": GREY,
             }
-            name = short(label, max(5, 62 / len(columns) - 6))
+            name = (on_two_lines if has_room else short)(label, max(5, 62 / len(columns) - 6))
             # An arrow can end at a box only if that is drawn first. A copy then covers the arrows
             # that pass behind it.
             look: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "bbox": style}

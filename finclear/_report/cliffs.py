@@ -127,6 +127,7 @@ def cliffs(study: Study) -> dict[str, Any]:
         "jumps": _jumps(study, curve),
         "first": first["shock"]["greatest"],
         "first_text": _needed(study, [first["shock"]["greatest"]])[0],
+        "first_at_worst": _needed(study, [first["shock"]["least"]])[0],
         "curve": _curve(study, curve),
         "grid": _grid(study, widest),
     }

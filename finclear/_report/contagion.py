@@ -9,6 +9,7 @@ import pandas as pd
 from .. import plots
 from .._base.types import CASES, State
 from .._model.totals import effort_of
+from .._present.charts import TWO_LINES
 from .._stress.attribution import attribute
 from .._supervision.paths import paths_of
 from .pictures import picture
@@ -77,7 +78,7 @@ def contagion(study: Study) -> dict[str, Any]:
     table = Table().text("Bank", rows.index).text("Largest source of loss", sources)
     table.text("Through", rows["channel"]).numbers("Loss", study.money.each(rows["loss"]))
     return {
-        "chart": picture(draw, 1.2 + 0.26 * tallest, left=0.2) if paths.is_clear else None,
+        "chart": picture(draw, 1 + TWO_LINES * tallest, left=0.2) if paths.is_clear else None,
         "sources": table.numbers("Share of its capital", percents(rows["share_of_capital"])),
         "more": len(harmed) - len(rows),
         "drivers": _drivers(study),

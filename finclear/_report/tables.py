@@ -12,6 +12,7 @@ from .._base.types import BEST_FIRST, CASES, Array
 
 _DIGITS = 4  # of a column's largest amount
 SHOWN = 10  # rows of a table that has only the first of many
+_LONG_CELL = 24  # characters; no figure has as many
 MOST_ROWS = 40  # of any table, so that the page stays short. The workbook has all of them.
 
 
@@ -91,6 +92,12 @@ class Table:
     columns: list[tuple[str, bool, Sequence[str]]] = field(default_factory=list)
     total: bool = False  # the last row is the sum of the others
     ladder: slice | None = None  # of these columns, the last is the sum of the others
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it has too many columns for a phone, or long names in a third or fourth."""
+        later = (cell for _, _, cells in self.columns[2:] for cell in cells)
+        return len(self.columns) > 4 or any(len(cell) > _LONG_CELL for cell in later)
 
     def text(self, header: str, cells: Iterable[Any]) -> "Table":
         """Add a column of words."""
