@@ -48,6 +48,13 @@ def test_the_years_of_a_scenario_are_steps():
     assert found["greatest"]["shortfall"] == pytest.approx([0, 15])
 
 
+def test_a_total_of_all_years_is_no_step():
+    files = CASES["years-in-scenario"]["files"]
+    write(files | {"scenario.csv": files["scenario.csv"] + "Total,,117\n"})
+    found = answer("compare banks.csv claims.csv --scenario scenario.csv --cumulative")
+    assert found["direct_loss"] == pytest.approx([45, 117])
+
+
 def test_compare_keeps_the_order_in_which_scenarios_were_typed():
     steps = "--loss hit --name 2027 --shock 5% --name 2028 --shock 5% --name 2029"
     command = f"compare banks.csv c.csv --cumulative {steps}"

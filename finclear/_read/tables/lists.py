@@ -104,6 +104,8 @@ class NamedRows(BankRows):
         if self._step_column is None:
             yield "", self
             return
+        if None in self.coded(self._step_column).values:
+            self._drop_total()  # a total of all dates has no date of its own
         codes, values = self.coded(self._step_column)
         if None in values:
             row = self.rows[int(np.argmax(codes == values.index(None)))]
