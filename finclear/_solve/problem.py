@@ -43,6 +43,11 @@ class Problem(NamedTuple):
         return self.external.dtype.hasobject
 
     @property
+    def is_batch(self) -> bool:
+        """Whether the rows were given as a batch, even if there is only one."""
+        return len(self.external) > 1 or (self.source is not None and self.source[1] is not None)
+
+    @property
     def is_plain(self) -> bool:
         """Whether an iteration in floats will do: no option asks for more."""
         special = self.precise or self.external.dtype.hasobject

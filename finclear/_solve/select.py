@@ -92,7 +92,10 @@ def _is_done_before_compiling(kernel: Callable[..., object], problem: Problem, r
 
 def _repays_newton(problem: Problem, rows: int) -> bool:
     amounts = rows * len(problem.data.banks)
-    if amounts < _FEWEST_FOR_NEWTON or not _is_for_rank_one_solvers(problem):
+    # An analysis or a simulation clears batch after batch on one network, and so repays the set-up.
+    is_one_of_many = problem.is_batch and not problem.hurried
+    is_tiny = amounts < _FEWEST_FOR_NEWTON and not is_one_of_many
+    if is_tiny or not _is_for_rank_one_solvers(problem):
         return False
     return not (problem.hurried and amounts <= _SOON_SETTLED and can_put_off(clear_by_newton))
 
