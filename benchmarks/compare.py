@@ -275,6 +275,20 @@ def flooding(_):
     return table(["Banks", "Steps", "Time", "Growth", "Growth of the paper's bound"], rows)
 
 
+def _rare_event_on_many_banks():
+    work = workloads.banking_system(5000, 10)
+    net, rows = network(work), workloads.shocked_assets(work, 2000)
+    model = fc.LogNormal(volatility=0.015, correlation=0.5)
+    (time, batch), (found, _) = race(
+        partial(fc.tail_probability, net, model, "greatest", defaults=600, seed=1, threads=1),
+        partial(fc.clear_many, net, "greatest", rows, threads=1),
+        rounds=2,
+    )
+    name = "`banking_system(5_000, 10)`, 600 or more defaults, volatility 1.5%, correlation 0.5"
+    clearings = round(time / batch * len(rows), -2)
+    return [name, seconds(time), f"{found:.3g} to 2%, in the time of {clearings:,.0f} clearings"]
+
+
 def risk(options):
     work = workloads.banking_system(10_000, 10, recovery=0.9)
     net = network(work)
@@ -292,8 +306,15 @@ def risk(options):
             f"{slopes / one:.1f} times one `clear`",
         ]
     ]
+    rows.append(_rare_event_on_many_banks())
     if options.eba:
         net = eba(options.eba)
+        model = fc.LogNormal(volatility=0.02, correlation=0.5)
+        simulate = partial(fc.simulate, net, model, scenarios=100_000, seed=1, threads=1)
+        values = partial(simulate().marginal_capital, net.total_assets.mean() / 1000, "least")
+        (run, time), _ = race(simulate, values, rounds=2)
+        name = "EBA, `marginal_capital` of 100,000 scenarios at a volatility of 2%"
+        rows.append([name, seconds(time), f"{time / run:.0f} times the run"])
         for volatility, correlation, state, count in (
             (0.02, 0.5, "greatest", 70),
             (0.01, 0.5, "least", 38),
