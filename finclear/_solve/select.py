@@ -39,7 +39,7 @@ from .solvers.work_list_gradients import differentiate_rows
 
 # These sizes were measured. They decide only which solver is quickest.
 # A batch of few scenarios leaves lanes idle. It repays their set-up only if claims are many.
-FEWEST_SWEPT, _FEWEST_ON_MANY, _MANY_CLAIMS = SINGLES, 3, 5000
+FEWEST_SWEPT, _FEWEST_ON_MANY, _MANY_CLAIMS = SINGLES, 4, 5000
 _FEWEST_FOR_NEWTON = 200  # banks times scenarios; fewer do not repay the set-up
 # Sweeps go through all of a bank's ranks, and the work list only through those that change.
 _MOST_SEGMENTS = 8  # a bank
@@ -64,9 +64,17 @@ def _fills_lanes(problem: Problem, rows: int) -> bool:
     return rows >= FEWEST_SWEPT or problem.data.claims.count >= _MANY_CLAIMS
 
 
+def _lists_few_banks(problem: Problem) -> bool:
+    """From below every bank starts in trouble, and falling prices reach every bank."""
+    return not problem.data.feeds_back and work_list.starts_from_above(problem)
+
+
 def _is_small(problem: Problem, rows: int) -> bool:
     """Whether the work list takes every row at once."""
-    return not (_fills_lanes(problem, len(problem.external)) or _is_for_rank_one_solvers(problem))
+    count = len(problem.external)
+    if count >= FEWEST_SWEPT or _is_for_rank_one_solvers(problem):
+        return False
+    return not _fills_lanes(problem, count) or _lists_few_banks(problem)
 
 
 def _suits_lanes(problem: Problem, rows: int) -> bool:
@@ -79,10 +87,7 @@ def _suits_lanes(problem: Problem, rows: int) -> bool:
 
 
 def _has_calm_rows(problem: Problem, rows: int) -> bool:
-    """From below every bank starts in trouble, and falling prices reach every bank."""
-    if problem.data.feeds_back or not _suits_lanes(problem, rows):
-        return False
-    return work_list.starts_from_above(problem)
+    return _suits_lanes(problem, rows) and _lists_few_banks(problem)
 
 
 def _is_done_before_compiling(kernel: Callable[..., object], problem: Problem, rows: int) -> bool:
