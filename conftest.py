@@ -38,7 +38,7 @@ QUICK = (  # within those
     "tests/montecarlo/test_simulate",
     "tests/resolution/test_bail_in.py::test_a_class",
     "tests/resolution/test_classes.py::test_collateral",
-    "tests/solve/test_cases.py::test_generated",
+    "tests/solve/test_cases.py::test_generated_states_exactly",
 )
 
 

@@ -115,7 +115,8 @@ def test_the_report_by_country_and_its_settings(tmp_path):
     page, again = (path.read_text(encoding="utf-8") for path in pages)
     assert page == again
     for words in (
-        "from 4.61% to <strong>3.39%</strong> of total assets, a change of −122 basis points",
+        "as a share of total assets, goes from 4.61% to <strong>3.39%</strong>",
+        "a change of −122 basis points",
         "Without any, 1 bank is in breach",
         "327,843 EUR million",
         "no bank fails. That is proved",
