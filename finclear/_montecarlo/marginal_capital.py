@@ -45,7 +45,7 @@ class Question(NamedTuple):
 def helps_through_solvent_banks(data: NetworkData) -> bool:
     """Whether a solvent bank's cash can reach others: through its shares, or through its sales."""
     markets = data.channel(Markets)
-    return data.pays_equity or (markets is not None and markets.sell != "default")
+    return data.pays_equity or (markets is not None and markets.sells_by_choice)
 
 
 def _may_help(data: NetworkData, external: Array, defaulted: Array, amount: float) -> Array:

@@ -1,7 +1,7 @@
 """A bound below what any use of a fund leaves, and the banks that are best saved.
 
 Both come from a network that is at least as well off as the true one, and from its greatest state.
-So the bound holds in both states. docs/resolution.md has the program.
+So the bound holds in both states. docs/methods.md has the program.
 """
 
 from dataclasses import replace

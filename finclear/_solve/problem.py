@@ -43,6 +43,11 @@ class Problem(NamedTuple):
         return self.external.dtype.hasobject
 
     @property
+    def amounts(self) -> Array | None:
+        """Those of the claims, if they differ by scenario."""
+        return None if self.variation is None else self.variation.amounts
+
+    @property
     def is_batch(self) -> bool:
         """Whether the rows were given as a batch, even if there is only one."""
         return len(self.external) > 1 or (self.source is not None and self.source[1] is not None)
@@ -70,10 +75,7 @@ class Problem(NamedTuple):
         if rows.size == 1:
             return [clear(rows)]
         found: list[Returned] = []
-        amounts = self.variation and self.variation.amounts
-        effort = max(
-            effort_of(self.data), amounts[0].size if isinstance(amounts, np.ndarray) else 0
-        )
+        effort = max(effort_of(self.data), 0 if self.amounts is None else self.amounts[0].size)
         step = max(1, min(work // effort, -(-rows.size // self.team.members)))
         self.team.in_parts(rows.size, step, lambda part: found.append(clear(rows[part])))
         return found
@@ -138,13 +140,13 @@ class Solver(NamedTuple):
 
 def unsolved(problem: Problem, assets: Array | None = None) -> Result:
     """The result in which every row is left. Its `assets` may be given."""
-    external, variation = problem.external, problem.variation
+    external = problem.external
     outcomes: dict[str, Array] = {}
     count, number = len(external), external.dtype
     for channel in problem.data.channels:
         for name, width in channel.outcome_widths().items():
             outcomes[name] = np.empty((count, width), number)
-    if variation is not None and variation.amounts is not None:
+    if problem.amounts is not None:
         outcomes[DEBTS] = np.empty(external.shape)
     assets = np.empty(external.shape, number) if assets is None else assets
     rows = _FIRST_ROW if count == 1 else np.arange(count)

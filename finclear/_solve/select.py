@@ -79,11 +79,10 @@ def _is_small(problem: Problem, rows: int) -> bool:
 
 def _suits_lanes(problem: Problem, rows: int) -> bool:
     """Vector lanes need enough rows, and claims that are listed and the same in all of them."""
-    data, variation = problem.data, problem.variation
-    is_same = variation is None or variation.amounts is None
+    data = problem.data
     is_worth_listing = data.feeds_back and len(data.banks) <= _MOST_LISTED
     is_listed = is_worth_listing or not rank_one_form(data)
-    return is_same and is_listed and _fills_lanes(problem, rows)
+    return problem.amounts is None and is_listed and _fills_lanes(problem, rows)
 
 
 def _has_calm_rows(problem: Problem, rows: int) -> bool:

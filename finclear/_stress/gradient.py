@@ -45,7 +45,7 @@ class Total(NamedTuple):
 
 def _kinks_of_sales(found: Solution, markets: Markets) -> Array:
     """Two rows: the solvent banks that just start to sell, and those that just sell everything."""
-    if markets.sell == "default":
+    if not markets.sells_by_choice:
         return np.zeros((2, found.assets.size), bool)
     value = markets.marketable(found.external, found.outcomes["prices"])
     rule = markets.selling_rule(found.totals.debts)

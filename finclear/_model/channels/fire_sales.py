@@ -259,7 +259,7 @@ class Markets(FeedbackChannel):
 
     @property
     def needs_last_digits(self) -> bool:
-        return self.sell != "default"
+        return self.sells_by_choice
 
     def range_of_unknowns(self, external: Array) -> tuple[Array, Array]:
         """The unknowns are the prices."""
@@ -290,6 +290,11 @@ class Markets(FeedbackChannel):
         if callable(self.curve):
             self.check_falling(0 * step_back, step_back)
 
+    @property
+    def sells_by_choice(self) -> bool:
+        """Whether solvent banks may sell too."""
+        return self.sell != "default"
+
     def added_to(self, feedback: Feedback) -> Feedback | None:
         if callable(self.curve):
             return None
@@ -301,14 +306,14 @@ class Markets(FeedbackChannel):
             holdings=np.array(self.holdings.T, order="C"),
             impact=np.array(self.impact),
             curve=CURVES.index(self.curve),
-            sells_by_choice=self.sell != "default",
+            sells_by_choice=self.sells_by_choice,
             sells_for_overdraft=self.sell == "shortfall",
         )
 
     def sold(self, standing: Standing) -> Array:
         """The fraction of its holdings that each bank sells."""
         external, assets = standing.external, standing.assets
-        if self.sell == "default":
+        if not self.sells_by_choice:
             return standing.failed + 0.0
         if self.sell == "shortfall":
             # A bank also sells to cover a loss beyond its external assets. Otherwise lower prices

@@ -27,7 +27,7 @@ def can_clear(problem: Problem) -> bool:
 
 def clear(problem: Problem, so_far: Result) -> Result:
     """Clear the rows from the first to the last that is left, as far as they can be proved."""
-    data, stack = problem.data, np.asarray(problem.variation and problem.variation.amounts)
+    data, stack = problem.data, np.asarray(problem.amounts)
     outside, minimum = data.external_liabilities.floats, data.required_capital()
     by_bank = outside, *data.outside_around_claims(), 0 * outside if minimum is None else minimum
     banks = StackedBanks(*np.array([*by_bank, data.alpha.floats, data.beta.floats]))

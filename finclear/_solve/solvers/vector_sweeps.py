@@ -87,9 +87,7 @@ def rates_of(problem: Problem) -> Rates | None:
 
 def has_same_claims(problem: Problem) -> bool:
     """Whether the problem asks nothing that sweeps cannot do, whatever its channels."""
-    variation = problem.variation
-    is_same = variation is None or variation.amounts is None
-    return is_same and problem.is_plain and builder_of(problem.data) is not None
+    return problem.amounts is None and problem.is_plain and builder_of(problem.data) is not None
 
 
 def _idle_ties(problem: Problem, so_far: Result, idle: Array) -> Array | None:

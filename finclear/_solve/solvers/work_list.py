@@ -51,11 +51,11 @@ def starts_from_above(problem: Problem) -> bool:
 
 def can_clear(problem: Problem) -> bool:
     """It takes floats, and every channel but a user's own price curve."""
-    data, variation = problem.data, problem.variation
+    data, amounts = problem.data, problem.amounts
     if data.channels and data.feeds_back and not has_compiled_feedback(data):
         return False
-    if variation is not None and variation.amounts is not None:
-        return variation.amounts.size > 0 and not data.rule.codes.any()
+    if amounts is not None:
+        return amounts.size > 0 and not data.rule.codes.any()
     if problem.floor is not None or problem.external.dtype.hasobject:
         return False
     if problem.precise:  # no other solver clears shares beside factors without listing the claims
